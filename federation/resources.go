@@ -131,10 +131,5 @@ func appendNew(mounts []*mount, m *mount) []*mount {
 }
 
 func notFound(c *mcp.Caller, uri string) error {
-	e := jsonrpc.Errorf(mcp.CodeResourceNotFound, "resource not found: no server has %.255q", uri)
-	if c.Stateless() {
-		e.Code = jsonrpc.CodeInvalidParams
-	}
-	e.Data = jsonrpc.Object{}.WithText("uri", uri).Value()
-	return e
+	return mcp.ResourceNotFound(c, uri, "no server has %.255q", uri)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/control"
 	"github.com/mcpmesh/mcpmesh/internal/controller"
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/streamable"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
@@ -33,7 +34,7 @@ func (n *Node) serveControllers() error {
 		return nil
 	}
 	host, port, _ := net.SplitHostPort(cfg.Addr) // as the configuration has checked
-	if n.launch.Local && !isLoopbackHost(host) {
+	if n.launch.Local && !loopback.Is(host) {
 		host = "127.0.0.1"
 	}
 	l, err := net.Listen("tcp", net.JoinHostPort(host, port))

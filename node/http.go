@@ -4,13 +4,13 @@ import (
 	"crypto/subtle"
 	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/streamable"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
@@ -80,7 +80,7 @@ func (d *frontDoor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // checkOrigin keeps web pages out. A page can give its own name the address of
 // loopback, so Host is checked too; on other addresses the token must do.
 func (d *frontDoor) checkOrigin(w http.ResponseWriter, r *http.Request) bool {
-	if d.loopback && !isLoopbackHost((&url.URL{Host: r.Host}).Hostname()) {
+	if d.loopback && !loopback.Is((&url.URL{Host: r.Host}).Hostname()) {
 		streamable.Refuse(w, http.StatusForbidden, "Host %.100q is not this machine: use %s", r.Host, d.n.mcpURL)
 		return false
 	}
@@ -88,7 +88,7 @@ func (d *frontDoor) checkOrigin(w http.ResponseWriter, r *http.Request) bool {
 	if slices.Contains(d.n.config().HTTP.Origins, origin) {
 		return allowCrossOrigin(w, r)
 	}
-	if u, err := url.Parse(origin); origin != "" && (err != nil || !isLoopbackHost(u.Hostname())) {
+	if u, err := url.Parse(origin); origin != "" && (err != nil || !loopback.Is(u.Hostname())) {
 		streamable.Refuse(w, http.StatusForbidden, "Origin %.100q is not allowed: add it to http.origins", origin)
 		return false
 	}
@@ -118,9 +118,4 @@ func (d *frontDoor) checkToken(w http.ResponseWriter, r *http.Request) bool {
 	w.Header().Set("WWW-Authenticate", `Bearer realm="mcpmesh"`)
 	streamable.Refuse(w, http.StatusUnauthorized, `send the header "Authorization: Bearer TOKEN", with the token that "mcpmesh token" prints`)
 	return false
-}
-
-func isLoopbackHost(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
 }

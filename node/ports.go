@@ -9,6 +9,8 @@ import (
 
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 )
 
 const (
@@ -125,7 +127,7 @@ func (n *Node) listenHTTP() (l net.Listener, err error) {
 		})
 		return l, err
 	}
-	if host, port, _ := net.SplitHostPort(addr); n.launch.Local && !isLoopbackHost(host) {
+	if host, port, _ := net.SplitHostPort(addr); n.launch.Local && !loopback.Is(host) {
 		addr = net.JoinHostPort("127.0.0.1", port)
 	}
 	if l, err = net.Listen("tcp", addr); err != nil {

@@ -39,9 +39,9 @@ func (d direct[In, Out]) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.
 	defer cancel()
 	var result jsonrpc.Object
 	if out, err := d.call(ctx, req); err != nil {
-		result = textResult(err.Error()).With("isError", jsonrpc.Value("true"))
+		result = mcp.ErrorResult(err.Error())
 	} else {
-		result = textResult(string(out)).With("structuredContent", out)
+		result = mcp.TextResult(string(out)).With("structuredContent", out)
 	}
 	if req.Caller.Stateless() {
 		result = mcp.Complete(req.Method, result)
@@ -67,9 +67,4 @@ func (d direct[In, Out]) call(ctx context.Context, req *mcp.Request) (jsonrpc.Va
 	encoder.SetEscapeHTML(false) // a model reads this too
 	err = encoder.Encode(out)
 	return bytes.TrimSpace(b.Bytes()), err
-}
-
-func textResult(text string) jsonrpc.Object {
-	block := jsonrpc.Object{}.WithText("type", "text").WithText("text", text)
-	return jsonrpc.Object{}.With("content", jsonrpc.Array([]jsonrpc.Value{block.Value()}))
 }

@@ -75,10 +75,8 @@ func (d *Device) unreadable(c *mcp.Caller, uri string, code int64, err error) er
 		return jsonrpc.Errorf(code, "%.255s: %v", uri, err)
 	}
 	nearest := d.uri(unknown.Nearest.String())
-	e := jsonrpc.Errorf(mcp.CodeResourceNotFound, "resource not found: there is no %.255q; the nearest is %s", uri, nearest)
-	if e.Data = (jsonrpc.Object{}).WithText("uri", uri).WithText("nearest", nearest).Value(); c.Stateless() {
-		e.Code = jsonrpc.CodeInvalidParams
-	}
+	e := mcp.ResourceNotFound(c, uri, "there is no %.255q; the nearest is %s", uri, nearest)
+	e.Data = jsonrpc.Members(e.Data).WithText("nearest", nearest).Value()
 	return e
 }
 

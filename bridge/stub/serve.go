@@ -130,18 +130,13 @@ func (d *Device) callTool(ctx context.Context, name string, arguments jsonrpc.Va
 	d.count.calls.Add(1)
 	content, err := d.invoke(ctx, v.tools[i], arguments)
 	if err == nil {
-		return textResult(string(content)).With("structuredContent", content), nil
+		return mcp.TextResult(string(content)).With("structuredContent", content), nil
 	}
 	d.count.failed.Add(1)
 	if _, unreachable := errors.AsType[*jsonrpc.Error](err); unreachable || ctx.Err() != nil {
 		return nil, err
 	}
-	return textResult(err.Error()).With("isError", jsonrpc.Value("true")), nil
-}
-
-func textResult(text string) jsonrpc.Object {
-	block := jsonrpc.Object{}.WithText("type", "text").WithText("text", text)
-	return jsonrpc.Object{}.With("content", jsonrpc.Array([]jsonrpc.Value{block.Value()}))
+	return mcp.ErrorResult(err.Error()), nil
 }
 
 // invoke returns the structured content of a call.

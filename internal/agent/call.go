@@ -29,12 +29,7 @@ type call struct {
 	held func(notice string)
 }
 
-func callerFor(origin string) *mcp.Caller {
-	return &mcp.Caller{
-		ID: mcp.CallerID(mcp.Local, "agents/"+origin), Principal: mcp.Local, Origin: origin,
-		Revision: mcp.LastHandshake, Capabilities: jsonrpc.Value("{}"), Info: mcp.Implementation("mcpmesh-agents"),
-	}
-}
+func callerFor(origin string) *mcp.Caller { return mcp.OwnCaller("agents", origin) }
 
 func (d *Desk) call(ctx context.Context, c call) (jsonrpc.Value, error) {
 	req := mcp.NewRequest(callerFor(c.origin), mcp.MethodCallTool, jsonrpc.Object{}.WithText("name", c.tool).With("arguments", c.arguments))

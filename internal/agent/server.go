@@ -61,11 +61,7 @@ func (a *Agent) serve(ctx context.Context, req *mcp.Request) (jsonrpc.Object, er
 		return result.With("resourceTemplates", jsonrpc.Array(nil)), nil
 	case mcp.MethodRead:
 		if uri := req.Params.Text("uri"); uri != resource.Text("uri") {
-			code := int64(mcp.CodeResourceNotFound)
-			if req.Caller.Stateless() {
-				code = jsonrpc.CodeInvalidParams
-			}
-			return nil, jsonrpc.Errorf(code, "resource not found: %.255q", uri)
+			return nil, mcp.ResourceNotFound(req.Caller, uri, "%.255q", uri)
 		}
 		return result.With("contents", one(resource.WithText("text", string(task.Encode(a.profile()))))), nil
 	}
@@ -110,8 +106,7 @@ func (a *Agent) callTool(ctx context.Context, req *mcp.Request) (jsonrpc.Object,
 
 func toolResult(text string, structured any, failed bool) jsonrpc.Object {
 	content := task.Encode(structured)
-	block := jsonrpc.Object{}.WithText("type", "text").WithText("text", cmp.Or(text, string(content)))
-	result := jsonrpc.Object{}.With("content", one(block)).With("structuredContent", content)
+	result := mcp.TextResult(cmp.Or(text, string(content))).With("structuredContent", content)
 	if failed {
 		result = result.With("isError", jsonrpc.Value("true"))
 	}

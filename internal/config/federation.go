@@ -11,6 +11,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
 )
@@ -191,7 +192,7 @@ func (v value) keySource() (string, error) {
 		_, err = v.sshKey()
 	case proof.IsURL(s):
 		if s, err = v.url(); err == nil {
-			if u, _ := url.Parse(s); u.Scheme != "https" && !isLoopback(net.JoinHostPort(u.Hostname(), "0")) {
+			if u, _ := url.Parse(s); u.Scheme != "https" && !loopback.Is(u.Hostname()) {
 				err = v.errorf("keys that come over http could be anyone's; use https")
 			}
 		}

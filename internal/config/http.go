@@ -2,9 +2,10 @@ package config
 
 import (
 	"net"
-	"net/netip"
 	"net/url"
 	"strings"
+
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 )
 
 // HTTP configures the node's Streamable HTTP endpoint.
@@ -30,17 +31,11 @@ func (h *HTTP) read(v value) error {
 	if err != nil {
 		return err
 	}
-	if h.Auth == "none" && h.Addr != "" && !isLoopback(h.Addr) {
+	if host, _, _ := net.SplitHostPort(h.Addr); h.Auth == "none" && h.Addr != "" && !loopback.Is(host) {
 		auth, _ := v.get("auth")
 		return auth.errorf("none is for loopback only, and other machines can reach %s; write auth: token, or listen on 127.0.0.1", h.Addr)
 	}
 	return nil
-}
-
-func isLoopback(hostPort string) bool {
-	host, _, _ := net.SplitHostPort(hostPort)
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
 }
 
 func (v value) hostPort() (string, error) {

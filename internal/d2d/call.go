@@ -10,12 +10,7 @@ import (
 )
 
 // callerFor returns the agent as a client of its node's router, in one run or in none.
-func callerFor(run string) *mcp.Caller {
-	return &mcp.Caller{
-		ID: mcp.CallerID(mcp.Local, "d2d/"+run), Principal: mcp.Local, Origin: run,
-		Revision: mcp.LastHandshake, Capabilities: jsonrpc.Value("{}"), Info: mcp.Implementation("mcpmesh-d2d"),
-	}
-}
+func callerFor(run string) *mcp.Caller { return mcp.OwnCaller("d2d", run) }
 
 // A refusal is a tool's own error.
 type refusal string

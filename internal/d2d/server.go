@@ -113,11 +113,7 @@ func (a *Agent) readReport(req *mcp.Request) (object, error) {
 	} else if data != nil {
 		return object{"contents": []object{{"uri": uri, "mimeType": mimeType, "text": string(data)}}}, nil
 	}
-	e := jsonrpc.Errorf(mcp.CodeResourceNotFound, "resource not found: there is no report %.255q", uri)
-	if e.Data = (jsonrpc.Object{}).WithText("uri", uri).Value(); req.Caller.Stateless() {
-		e.Code = jsonrpc.CodeInvalidParams
-	}
-	return nil, e
+	return nil, mcp.ResourceNotFound(req.Caller, uri, "there is no report %.255q", uri)
 }
 
 // listen tells of each new report until ctx ends.

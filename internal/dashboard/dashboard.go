@@ -10,7 +10,6 @@ import (
 	"crypto/subtle"
 	"log/slog"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
@@ -18,6 +17,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/audit"
 	"github.com/mcpmesh/mcpmesh/internal/control"
 	"github.com/mcpmesh/mcpmesh/internal/home"
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 )
 
@@ -127,6 +127,5 @@ func bearer(r *http.Request) string {
 // has been given loopback's address. The port may be any, as that of a tunnel is.
 func fromOwnPage(r *http.Request) bool {
 	host, origin := (&url.URL{Host: r.Host}).Hostname(), r.Header.Get("Origin")
-	ip, _ := netip.ParseAddr(host) // or else it is not loopback
-	return (ip.IsLoopback() || host == "localhost") && (origin == "" || origin == "http://"+r.Host)
+	return loopback.Is(host) && (origin == "" || origin == "http://"+r.Host)
 }

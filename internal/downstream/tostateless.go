@@ -117,8 +117,7 @@ func withObjectOutput(result jsonrpc.Object) jsonrpc.Object {
 		return result
 	}
 	if len(jsonrpc.Elements(result.Get("content"))) == 0 { // else that says the same, as it should
-		text := jsonrpc.Object{}.WithText("type", "text").WithText("text", string(output))
-		result = result.With("content", jsonrpc.Array([]jsonrpc.Value{text.Value()}))
+		result = result.With("content", mcp.TextContent(string(output)))
 	}
 	return result.Without("structuredContent")
 }

@@ -67,10 +67,7 @@ func NoLongerHeld(req *mcp.Request) *jsonrpc.Message {
 }
 
 func toolError(req *mcp.Request, text string, meta jsonrpc.Object) *jsonrpc.Message {
-	block := jsonrpc.Object{}.WithText("type", "text").WithText("text", text)
-	result := jsonrpc.Object{}.With("content", jsonrpc.Array([]jsonrpc.Value{block.Value()})).
-		With("isError", jsonrpc.Value("true")).With("_meta", meta.OrNil())
-	return forEra(req, req.Reply(result.Value()))
+	return forEra(req, req.Reply(mcp.ErrorResult(text).With("_meta", meta.OrNil()).Value()))
 }
 
 // HeldBy returns the id under which a gate holds the call that reply answers, and

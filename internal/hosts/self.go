@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/home"
 	"github.com/mcpmesh/mcpmesh/internal/lazy"
+	"github.com/mcpmesh/mcpmesh/internal/loopback"
 	"github.com/mcpmesh/mcpmesh/internal/serverlist"
 )
 
@@ -91,9 +92,9 @@ func (me Self) isEndpoint(word string) bool {
 	if err != nil || !slices.Contains(me.Ports, u.Port()) || !strings.HasPrefix(u.Path+"/", "/mcp/") {
 		return false
 	}
-	name, _ := os.Hostname() // "" matches no URL with a port
-	ip, err := netip.ParseAddr(u.Hostname())
-	return err == nil && (ip.IsLoopback() || ip.IsUnspecified()) || strings.EqualFold(u.Hostname(), "localhost") || strings.EqualFold(u.Hostname(), name)
+	name, _ := os.Hostname()               // "" matches no URL with a port
+	ip, _ := netip.ParseAddr(u.Hostname()) // or else it is a name
+	return loopback.Is(u.Hostname()) || ip.IsUnspecified() || strings.EqualFold(u.Hostname(), name)
 }
 
 // expanded returns roughly what a node in this environment makes of text.

@@ -67,7 +67,7 @@ func (s searched) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message
 	case req.Method == mcp.MethodCallTool:
 		reply, err := s.serveTool(ctx, req)
 		if m, ok := err.(mistake); ok { //nolint:errorlint // it is never wrapped
-			return answer(req, textResult(string(m)).With("isError", jsonrpc.Value("true"))), nil
+			return answer(req, mcp.ErrorResult(string(m))), nil
 		}
 		return reply, err
 	case req.Method == mcp.MethodListen:
@@ -112,7 +112,7 @@ func (s searched) serveTool(ctx context.Context, req *mcp.Request) (*jsonrpc.Mes
 		return nil, err
 	}
 	output := result.Value()
-	return answer(req, textResult(string(output)).With("structuredContent", output)), nil
+	return answer(req, mcp.TextResult(string(output)).With("structuredContent", output)), nil
 }
 
 // parameters has the JSON type of each argument of the three tools.
@@ -206,11 +206,6 @@ func (s searched) describe(ctx context.Context, req *mcp.Request, name string) (
 
 // prefixOf returns a dotted name less its last segment.
 func prefixOf(name string) string { return name[:max(0, strings.LastIndexByte(name, '.'))] }
-
-func textResult(text string) jsonrpc.Object {
-	block := jsonrpc.Object{}.WithText("type", "text").WithText("text", text)
-	return jsonrpc.Object{}.With("content", jsonrpc.Array([]jsonrpc.Value{block.Value()}))
-}
 
 func answer(req *mcp.Request, result jsonrpc.Object) *jsonrpc.Message {
 	if req.Caller.Stateless() {

@@ -55,6 +55,15 @@ var Self = &Caller{
 	Info: Implementation("mcpmesh"),
 }
 
+// OwnCaller returns a part of the node as a client of its router, which acts for
+// origin, if that is not "".
+func OwnCaller(part, origin string) *Caller {
+	return &Caller{
+		ID: CallerID(Local, part+"/"+origin), Principal: Local, Origin: origin,
+		Revision: LastHandshake, Capabilities: jsonrpc.Value("{}"), Info: Implementation("mcpmesh-" + part),
+	}
+}
+
 // CallerID derives an ID from a principal and a name that it chose, so that no
 // principal can name a client of another.
 func CallerID(p Principal, name string) string {

@@ -146,9 +146,8 @@ func failure(req *mcp.Request, e *jsonrpc.Error) *jsonrpc.Message {
 	if !req.Caller.Stateless() || req.Method != mcp.MethodCallTool || e.Code > -32000 || e.Code < -32019 {
 		return req.Fail(e)
 	}
-	text := jsonrpc.Object{}.WithText("type", "text").WithText("text", e.Error())
 	return req.Reply(mcp.Complete(req.Method, nil).
-		With("content", jsonrpc.Array([]jsonrpc.Value{text.Value()})).
+		With("content", mcp.TextContent(e.Error())).
 		With("isError", jsonrpc.Value("true")).
 		With("_meta", jsonrpc.Object{}.With(mcp.MetaError, e.Value()).Value()).Value())
 }

@@ -1,0 +1,29 @@
+package mcp
+
+import "github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+
+// TextContent returns the content of a tool's result that is one block of text.
+func TextContent(text string) jsonrpc.Value {
+	return jsonrpc.Array([]jsonrpc.Value{jsonrpc.Object{}.WithText("type", "text").WithText("text", text).Value()})
+}
+
+// TextResult returns the result of a tool that has only text to give.
+func TextResult(text string) jsonrpc.Object {
+	return jsonrpc.Object{}.With("content", TextContent(text))
+}
+
+// ErrorResult returns the result of a tool that has failed, for a model to read.
+func ErrorResult(text string) jsonrpc.Object {
+	return TextResult(text).With("isError", jsonrpc.Value("true"))
+}
+
+// ResourceNotFound returns the error, in c's era, for a URI at which there is
+// nothing. The format says why.
+func ResourceNotFound(c *Caller, uri, format string, args ...any) *jsonrpc.Error {
+	e := jsonrpc.Errorf(CodeResourceNotFound, "resource not found: "+format, args...)
+	if c.Stateless() {
+		e.Code = jsonrpc.CodeInvalidParams
+	}
+	e.Data = jsonrpc.Object{}.WithText("uri", uri).Value()
+	return e
+}
