@@ -56,13 +56,17 @@ func (a *Agent) profile() *task.Profile {
 
 // A sender is who a message is from, whatever it says.
 type sender struct {
-	party string // tells it from all others, for good
-	name  string
-	owner bool // of this node, and so a party to all of its agents' tasks
+	party     string // tells it from all others, for good
+	principal string // is the same for all behind one peer or controller, and "" for the node's own
+	name      string
+	owner     bool // of this node, and so a party to all of its agents' tasks
 }
 
 func (a *Agent) senderOf(c *mcp.Caller) sender {
 	s := sender{party: mcp.CallerID(c.Principal, c.Origin), name: a.NameOf(c.Principal)}
+	if !c.Principal.Owner {
+		s.principal = mcp.CallerID(c.Principal, "")
+	}
 	switch own, _, isAgent := strings.Cut(c.Origin, "/"); {
 	case c.Origin == "":
 		s.owner = c.Principal == mcp.Local

@@ -169,20 +169,42 @@ func TestQueue(t *testing.T) {
 			<-finish
 			return agent.Outcome{}, nil
 		}).start()
+		owner := callerFor("") // who may fill it
 		for i := range 5 {
-			lab.begin(fmt.Sprint(i)).is(t, task.Created, "", "")
+			lab.beginAs(owner, fmt.Sprint(i)).is(t, task.Created, "", "")
 			synctest.Wait()
 		}
-		lab.begin("5").refused(t, task.QueueFull)
+		lab.beginAs(owner, "5").refused(t, task.QueueFull)
+		lab.beginAs(alice, "5").refused(t, task.QueueFull)
 		equal(t, len(started), 2)
-		lab.send(alice, task.Cancel, task.Message{ID: "3"})
-		lab.begin("5").is(t, task.Created, "", "")
+		lab.send(owner, task.Cancel, task.Message{ID: "3"})
+		lab.beginAs(owner, "5").is(t, task.Created, "", "")
 		for _, want := range []string{"0", "1", "2", "4", "5"} {
 			equal(t, <-started, want)
 			finish <- struct{}{}
 			synctest.Wait()
 		}
-		lab.query("3").went(t, "assigned cancelled")
+		lab.send(owner, task.Query, task.Message{ID: "3", After: new(0)}).went(t, "assigned cancelled")
+	})
+}
+
+func TestGreedyCallerLeavesRoomInTheQueue(t *testing.T) {
+	bubble(t, func(t *testing.T) {
+		lab := newSite(t, "lab").with("a", "concurrency: 1, queue: 4", curious).start()
+		for i := range 3 {
+			lab.assign(fmt.Sprint(i), "x").is(t, task.Blocked, "", "")
+		}
+		lab.begin("3").refused(t, task.QueueFull)
+
+		// Neither a restart nor another client's name gives it more.
+		lab.restart()
+		behind := *alice
+		behind.Origin = "someone else"
+		lab.beginAs(&behind, "3").refused(t, task.QueueFull)
+		lab.beginAs(bob, "3").is(t, task.Created, "", "")
+
+		lab.send(alice, task.Cancel, task.Message{ID: "0"})
+		lab.begin("3").is(t, task.Created, "", "")
 	})
 }
 

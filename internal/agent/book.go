@@ -24,9 +24,9 @@ type book struct {
 	db     *store.Store
 	attend func(*record) // is given each record that enters memory
 
-	writing sync.Mutex     // held for a whole change
-	active  map[string]int // by agent; guarded by writing
-	owing   map[string]int // likewise, the tasks that have ended and owe notice
+	writing sync.Mutex // held for a whole change
+	active  census     // the tasks that have not ended; guarded by writing
+	owing   census     // likewise, the tasks that have ended and owe notice
 
 	mu   sync.RWMutex // guards live
 	live map[string]page
@@ -39,7 +39,7 @@ type page struct {
 }
 
 func newBook(db *store.Store, attend func(*record)) *book {
-	return &book{db: db, attend: attend, active: make(map[string]int), owing: make(map[string]int), live: make(map[string]page)}
+	return &book{db: db, attend: attend, active: make(census), owing: make(census), live: make(map[string]page)}
 }
 
 func (b *book) reopen() error {
@@ -155,9 +155,9 @@ func (b *book) installLocked(old, r *record) {
 
 func (b *book) countLocked(r *record, n int) {
 	if r.active() {
-		b.active[r.Agent] += n
+		b.active.add(r, n)
 	} else if r.owesNotice() {
-		b.owing[r.Agent] += n
+		b.owing.add(r, n)
 	}
 }
 

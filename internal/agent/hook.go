@@ -38,10 +38,13 @@ func (a *Agent) mayNotify(s *task.Subscription) bool {
 }
 
 // roomToNotify bounds the ended tasks that a dead subscriber can keep in memory.
-func (a *Agent) roomToNotify(r *record, m *task.Message) error {
+func (a *Agent) roomToNotify(r *record, from sender, m *task.Message) error {
 	repeat := m.Type == task.Assign && r.exists()
-	if n := a.book.owing[a.name]; m.Subscription != nil && !r.open() && !repeat && n >= a.cfg().Concurrency+a.cfg().Queue {
-		return task.QueueFull.Errorf("%s has %d ended tasks whose subscribers have yet to take their events: try again later, or with no subscription", a.name, n)
+	if m.Subscription == nil || r.open() || repeat {
+		return nil
+	}
+	if full := a.fullness(a.book.owing, from); full != "" {
+		return task.QueueFull.Errorf("%s has %s ended, whose subscribers have yet to take their events: try again later, or with no subscription", a.name, full)
 	}
 	return nil
 }

@@ -33,7 +33,7 @@ func (a *Agent) receive(from sender, m *task.Message) (*record, error) {
 		if m.MessageID != "" && m.MessageID == r.LastMessage {
 			return errUnchanged
 		}
-		if err := a.roomToNotify(r, m); err != nil {
+		if err := a.roomToNotify(r, from, m); err != nil {
 			return err
 		}
 		if !r.exists() {
@@ -116,10 +116,13 @@ func (a *Agent) create(r *record, from sender, m *task.Message) error {
 	case m.Type == task.Cancel && m.Preempt:
 	case m.Type != task.Assign && m.Type != task.Feasibility:
 		return unknownTask(m.ID)
-	case a.book.active[a.name] >= a.cfg().Concurrency+a.cfg().Queue:
-		return task.QueueFull.Errorf("%s has %d tasks open, and takes no more: try again later", a.name, a.book.active[a.name])
+	default:
+		if full := a.fullness(a.book.active, from); full != "" {
+			return task.QueueFull.Errorf("%s has %s open, and takes no more: try again later", a.name, full)
+		}
 	}
-	r.Agent, r.Party, r.Keep = a.name, from.party, int64(a.cfg().Keep.Seconds())
+	r.Agent, r.Party, r.Principal = a.name, from.party, from.principal
+	r.Keep = int64(a.cfg().Keep.Seconds())
 	r.Task = task.Task{ID: m.ID, ParentID: m.ParentID, From: from.name, To: a.qualify(a.name)}
 	if m.ParentID != "" {
 		r.Parent = keyOf(a.name, from.party, m.ParentID)

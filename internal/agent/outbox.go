@@ -61,7 +61,7 @@ func (d *Desk) publish(address string, o *outgoing, files map[string]string, ado
 		switch fresh := !r.exists() || r.Task.Seq == 0 && r.Task.Status.Final(); {
 		case !r.exists() && !begins:
 			return unknownTask(m.ID)
-		case fresh && begins && d.book.active[""] >= maxPublished:
+		case fresh && begins && d.book.active[queue{}] >= maxPublished:
 			return task.QueueFull.Errorf("this node has %d tasks open at other agents: wait for some, or cancel them", maxPublished)
 		case fresh && begins:
 			r.Task = task.Task{ID: m.ID, ParentID: m.ParentID, From: d.NameOf(mcp.Local), To: address, Started: time.Now().UTC().Truncate(time.Millisecond)}

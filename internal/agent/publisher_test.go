@@ -320,20 +320,23 @@ func TestLateCancellationKeepsTheResult(t *testing.T) {
 func TestDeadWebhookIsOwedOnlySoMuch(t *testing.T) {
 	bubble(t, func(t *testing.T) {
 		var up atomic.Bool
-		lab := newSite(t, "lab").with("a", "concurrency: 1, queue: 1, webhooks: ['http://hooks.test']", echo)
+		lab := newSite(t, "lab").with("a", "concurrency: 1, queue: 2, webhooks: ['http://hooks.test']", echo)
 		lab.web = func(w http.ResponseWriter, _ *http.Request) {
 			if !up.Load() {
 				w.WriteHeader(http.StatusBadGateway)
 			}
 		}
-		hooked := func(kind task.Type, id string) answer {
+		hookedAs := func(c *mcp.Caller, kind task.Type, id string) answer {
 			synctest.Wait()
-			return lab.send(alice, kind, task.Message{ID: id, Content: describing("x"), Subscription: &task.Subscription{URL: "http://hooks.test"}})
+			return lab.send(c, kind, task.Message{ID: id, Content: describing("x"), Subscription: &task.Subscription{URL: "http://hooks.test"}})
 		}
+		hooked := func(kind task.Type, id string) answer { return hookedAs(alice, kind, id) }
 		lab.start()
 		hooked(task.Assign, "1").is(t, task.Created, "", "")
 		hooked(task.Assign, "2").is(t, task.Created, "", "")
-		hooked(task.Assign, "3").refused(t, task.QueueFull)
+		hooked(task.Assign, "3").refused(t, task.QueueFull) // past her share
+		hookedAs(bob, task.Assign, "b1").is(t, task.Created, "", "")
+		hookedAs(bob, task.Assign, "b2").refused(t, task.QueueFull) // past the whole
 		lab.restart()
 		lab.assign("3", "x").is(t, task.Finished, "", "")
 		hooked(task.Subscribe, "3").refused(t, task.QueueFull)

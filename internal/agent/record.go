@@ -28,6 +28,7 @@ type record struct {
 
 	// Of a task that an agent here has received.
 	Agent, Party         string          `json:",omitzero"`
+	Principal            string          `json:",omitzero"` // whose share of the queue it takes; "" for the owner, who has all
 	Brief                *task.Message   `json:",omitzero"`
 	Arrived              []string        `json:",omitzero"` // data whose last chunk has come
 	Turns, Rounds, Notes int             `json:",omitzero"`

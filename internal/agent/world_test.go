@@ -199,8 +199,10 @@ func (s *site) assign(id, text string) answer {
 	return s.send(alice, task.Assign, task.Message{ID: id, Content: describing(text)})
 }
 
-func (s *site) begin(id string) answer {
-	return s.send(alice, task.Assign, task.Message{ID: id, Content: describing("x"), Async: true})
+func (s *site) begin(id string) answer { return s.beginAs(alice, id) }
+
+func (s *site) beginAs(c *mcp.Caller, id string) answer {
+	return s.send(c, task.Assign, task.Message{ID: id, Content: describing("x"), Async: true})
 }
 
 func (s *site) query(id string) answer {

@@ -27,7 +27,7 @@ const tally = `IFS='"' read -r _ _ _ id _; echo "$id" >>runs; echo "$id"`
 // only until its publisher's node has it, and one in ten is then sent twice.
 func TestRealThousandTasksThroughCrashes(t *testing.T) {
 	const tasks, kills, concurrency, senders = 1000, 8, 4, 8
-	lab, laptop := pair(t, fmt.Sprintf("agents: {tally: {concurrency: %d, queue: %d, run: {command: sh, args: [tally.sh]}}}", concurrency, tasks), "tally")
+	lab, laptop := pair(t, fmt.Sprintf("agents: {tally: {concurrency: %d, queue: %d, run: {command: sh, args: [tally.sh]}}}", concurrency, 2*tasks), "tally") // a peer has half of it
 	write(lab, "tally.sh", tally)
 	random := rand.New(rand.NewPCG(9, 26))
 	killAt := random.Perm(tasks)[:kills]
