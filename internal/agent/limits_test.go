@@ -80,3 +80,35 @@ func TestLimitsOnTheTimeOfATask(t *testing.T) {
 		}
 	})
 }
+
+func TestLimitOnPublishedTasks(t *testing.T) {
+	bubble(t, func(t *testing.T) {
+		laptop, _, _ := pair(t, "", curious)
+		book := laptop.desk().book
+		book.writing.Lock()
+		book.active[queue{}] = maxPublished - 1 // each of which would take writes to the disk
+		book.writing.Unlock()
+		boundary.Refuses(t, maxPublished, "tasks open at other agents", func(n int) error {
+			_, err := laptop.publish("lab.a", strconv.Itoa(n), "x")
+			return err
+		})
+	})
+}
+
+func TestLimitOnTheEventsOfAPublishedTask(t *testing.T) {
+	bubble(t, func(t *testing.T) {
+		laptop, _, _ := pair(t, "", curious)
+		boundary.Admits(t, maxEvents, func(n int) bool {
+			id := strconv.Itoa(n)
+			must(laptop.publish("lab.a", id, "x"))
+			synctest.Wait()
+			must(laptop.desk().book.change(publishedKey(id), func(r *record) error {
+				r.Task.Seq = n // as if the agent had sent so many
+				return nil
+			}))
+			laptop.restart() // so that its courier looks again
+			synctest.Wait()
+			return must(laptop.desk().find(id)).Task.Reason != task.OverLimit
+		})
+	})
+}

@@ -1,6 +1,7 @@
 package d2d
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
@@ -67,6 +68,8 @@ type member struct {
 	w    *world
 	name string
 	path string
+
+	route string // the body of its route lookups, if not the usual one
 
 	mu      sync.Mutex // guards the fields below
 	tallies int        // that are running
@@ -163,7 +166,7 @@ func (m *member) device(ctx context.Context, req *mcp.Request) jsonrpc.Value {
 	var body string
 	switch req.Params.Text("name") {
 	case "box.route_lookup":
-		body = `{"reachable":true,"interface":"ge0"}`
+		body = cmp.Or(m.route, `{"reachable":true,"interface":"ge0"}`)
 	case "box.tally_start":
 		body = `{"id":"1"}`
 		count(&m.tallies, 1)

@@ -14,3 +14,10 @@ func TestLimitOfAnIntent(t *testing.T) {
 		return !strings.Contains(fmt.Sprint(err), "the limit is")
 	})
 }
+
+func TestLimitOnVia(t *testing.T) {
+	boundary.Refuses(t, maxVia, "at most 8 places", func(n int) error {
+		_, err := Parse("packet loss from a to b via " + boundary.List("p%d", n))
+		return err
+	})
+}
