@@ -16,8 +16,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
 	"github.com/mcpmesh/mcpmesh/internal/audit"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
@@ -199,7 +197,7 @@ func (g *Gate) admitLocked(h *hold) error {
 
 // storeLocked puts h in force, unless it cannot be put on disk.
 func (g *Gate) storeLocked(h *hold) error {
-	data, err := json.Marshal(h, asStored)
+	data, err := h.encode()
 	if err == nil {
 		err = g.cfg.Store.Put(store.Approvals, h.Approval.ID, data)
 	}

@@ -3,6 +3,7 @@ package gate
 import (
 	"bytes"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"time"
 
@@ -174,12 +175,16 @@ func (h *hold) open() bool { return h.Approval.Status != Finished && !h.Told }
 // A server's result is kept as it came, whatever is in it.
 var asStored = json.JoinOptions(asWritten, jsontext.AllowDuplicateNames(true))
 
+func (h *hold) encode() ([]byte, error) { return json.Marshal(h, asStored) }
+
 func decodeHold(data []byte) (*hold, error) {
 	h := new(hold)
 	if err := json.Unmarshal(data, h, asStored); h.Version > storedVersion {
 		return nil, fmt.Errorf("it is of version %d, which takes a newer mcpmesh", h.Version)
 	} else if err != nil {
 		return nil, err
+	} else if h.Version != storedVersion || h.Approval.ID == "" || h.Approval.Arguments == nil {
+		return nil, errors.New("it lacks its version, its id or its arguments")
 	}
 	return h, nil
 }

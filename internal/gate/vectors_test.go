@@ -2,6 +2,7 @@ package gate
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -76,10 +77,20 @@ func TestChangedApprovalVectors(t *testing.T) {
 	}
 }
 
-// Whatever is accepted as an approval has an id that survives another hop.
+// Whatever is accepted as an approval has an id that survives another hop, and
+// whatever is accepted as a stored hold is the same call after another restart.
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(readVectors().Approval))
+	f.Add(fmt.Appendf(nil, `{"v":1,"approval":%s,"name":"wipe","task":{},"trace":{"traceparent":"00"},"result":{"a":1,"a":2}}`, readVectors().Approval))
+	f.Add([]byte(`{"v":1,"approval":{"id":"1","tool":"\ud800","arguments":[ "` + "\xff" + `" ]},"task":null,"trace":[1],"caller":{"info":0}}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		if h, err := decodeHold(data); err == nil {
+			again := must(decodeHold(must(h.encode())))
+			was, _ := h.call().Key() // arguments with no digest give the same key too
+			if is, _ := again.call().Key(); is != was || again.Approval.Status != h.Approval.Status {
+				t.Fatalf("it is stored again as %s", must(again.encode()))
+			}
+		}
 		a, err := Decode(data)
 		if err != nil {
 			return
