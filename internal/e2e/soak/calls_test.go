@@ -89,20 +89,6 @@ func (c *calls) call(r *route) bool {
 	return true
 }
 
-// failureOf names the failure that a reply is, if it is one.
-func failureOf(reply *jsonrpc.Message) string {
-	if reply == nil {
-		return "own node killed"
-	}
-	if reply.Error != nil {
-		return string(jsonrpc.Members(reply.Error).Get("code"))
-	}
-	if result := jsonrpc.Members(reply.Result); string(result.Get("isError")) == "true" {
-		return "isError " + string(result.Object("_meta").Object("x-mcpax-error").Get("code"))
-	}
-	return ""
-}
-
 func textOf(result jsonrpc.Value) (text string) {
 	for _, content := range jsonrpc.Elements(jsonrpc.Members(result).Get("content")) {
 		text += jsonrpc.Members(content).Text("text")
@@ -140,5 +126,5 @@ func (c *calls) check() {
 			}
 		}
 	}
-	c.t.Logf("calls: %d results, and these failures: %v", c.results.Load(), c.failures.counts)
+	c.t.Logf("calls: %d results, and these failures:\n%v", c.results.Load(), &c.failures)
 }
