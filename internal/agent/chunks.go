@@ -85,7 +85,8 @@ func (r *record) arrive(id string, gap error) error {
 	if gap != nil {
 		return r.fail(gap)
 	}
-	if r.Arrived = append(slices.Clip(r.Arrived), id); r.lacking() != nil {
+	r.Arrived = append(slices.Clip(r.Arrived), id)
+	if r.lacking() != nil {
 		return nil
 	}
 	return r.add(task.Event{Kind: task.KindQueued, Status: task.Created, Awaiting: task.AwaitTurn})
@@ -183,7 +184,8 @@ func (c *chunks) next() (chunk task.Data, err error) {
 	var pause backoff
 	for giveUp := time.Now().Add(c.patience); ; {
 		err = c.desk.ask(c.ctx, call{origin: c.task.Origin}, c.task.address(), m, &chunk)
-		if _, refused := errors.AsType[*task.Error](err); err == nil || refused || !time.Now().Before(giveUp) || !wait.Sleep(c.ctx, pause.next(maxPause)) {
+		_, refused := errors.AsType[*task.Error](err)
+		if err == nil || refused || !time.Now().Before(giveUp) || !wait.Sleep(c.ctx, pause.next(maxPause)) {
 			return chunk, err
 		}
 	}

@@ -111,7 +111,8 @@ func (c *courier) deliver(ctx context.Context, r *record) error {
 		if now.Outgoing != o {
 			return errUnchanged
 		}
-		if now.Outgoing, now.Trouble = nil, ""; failure != nil {
+		now.Outgoing, now.Trouble = nil, ""
+		if failure != nil {
 			now.refuse(o, failure)
 		} else {
 			_ = now.mirror(answer.History, answer.Seq) // which at worst changes nothing more
@@ -126,8 +127,10 @@ func (c *courier) worthRepeating(o *outgoing, failure error) bool {
 		return isRefusal(failure, task.QueueFull) && time.Now().Before(o.GiveUp)
 	}
 	code := jsonrpc.AsError(failure).Code
-	lost := code == jsonrpc.CodeInternal || code == jsonrpc.CodeConnection && !errors.Is(failure, jsonrpc.ErrRefused) && !errors.Is(failure, jsonrpc.ErrNotSent)
-	if c.doubt = c.doubt || lost || o.Posted.Before(c.opened); c.doubt {
+	unsent := errors.Is(failure, jsonrpc.ErrRefused) || errors.Is(failure, jsonrpc.ErrNotSent)
+	lost := code == jsonrpc.CodeInternal || code == jsonrpc.CodeConnection && !unsent
+	c.doubt = c.doubt || lost || o.Posted.Before(c.opened)
+	if c.doubt {
 		return time.Since(o.Posted) < keepPublished
 	}
 	// With no such agent, there is no assignment to forestall.
@@ -139,7 +142,8 @@ func (r *record) refuse(o *outgoing, cause error) {
 	if jsonrpc.AsError(cause).Code == jsonrpc.CodeMethodNotFound {
 		cause = fmt.Errorf("there is no agent %s that this node may give work to: see mcpmesh agents", r.Task.To)
 	}
-	if r.Refusal = asError(cause, task.Undelivered); o.Message.Type == task.Assign {
+	r.Refusal = asError(cause, task.Undelivered)
+	if o.Message.Type == task.Assign {
 		r.Assignment = ""
 	}
 	// A task that it is too late to cancel has reached its agent, which has the outcome.
@@ -207,10 +211,13 @@ func (c *courier) follow(ctx context.Context, r *record) error {
 	if err != nil {
 		return err
 	}
-	if err := c.copyEvents(r.Key, answer.History, answer.Seq); err != nil || len(answer.History) > 0 && answer.History[0].Seq == r.Task.Seq+1 {
+	if err := c.copyEvents(r.Key, answer.History, answer.Seq); err != nil {
 		return err
 	}
-	return errNoNews
+	if len(answer.History) == 0 || answer.History[0].Seq != r.Task.Seq+1 {
+		return errNoNews
+	}
+	return nil
 }
 
 // query asks r's agent for the events that r lacks.

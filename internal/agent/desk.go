@@ -141,7 +141,8 @@ func (d *Desk) attend(r *record) {
 // abandon ends a task whose agent is no longer in the configuration.
 func (d *Desk) abandon(r *record) error {
 	_, err := d.book.change(r.Key, func(r *record) error {
-		if r.Hook = nil; r.Task.Status.Final() {
+		r.Hook = nil
+		if r.Task.Status.Final() {
 			return nil
 		}
 		return r.fail(task.NotSupported.Errorf("the agent has been removed from its node"))
@@ -204,6 +205,9 @@ func (d *Desk) bounded(ctx context.Context, limit time.Duration) (context.Contex
 	unlink := context.AfterFunc(d.stopping, cancel)
 	return ctx, func() { unlink(); cancel() }
 }
+
+// maxPause is the longest between attempts to reach anyone.
+const maxPause = 30 * time.Second
 
 // A backoff is the pause before the next attempt. The zero value is ready.
 type backoff time.Duration

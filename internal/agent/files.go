@@ -72,7 +72,8 @@ func (w *worker) gather(ctx context.Context, r *record, inlineOnly bool) (list [
 		if err != nil {
 			return nil, asError(err, task.BadData)
 		}
-		if list = append(list, given); d.ID == r.Brief.MainData {
+		list = append(list, given)
+		if d.ID == r.Brief.MainData {
 			list[0], list[len(list)-1] = given, list[0]
 		}
 	}

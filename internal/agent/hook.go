@@ -18,10 +18,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
-const (
-	hookTimeout = 10 * time.Second
-	maxPause    = 30 * time.Second // between attempts to reach anyone
-)
+const hookTimeout = 10 * time.Second
 
 // A hook is a subscription that outlives the request that made it.
 type hook struct {

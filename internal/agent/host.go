@@ -39,7 +39,8 @@ func (h *host) note(f func(*record) error) {
 
 func (h *host) Progress(text string) {
 	h.note(func(r *record) error {
-		switch r.Notes++; {
+		r.Notes++
+		switch {
 		case r.Notes > maxNotes:
 			return errUnchanged
 		case r.Notes == maxNotes:

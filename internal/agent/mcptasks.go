@@ -49,11 +49,13 @@ func mcpTask(c *mcp.Caller, r *record) jsonrpc.Object {
 	}
 	o := jsonrpc.Object{}.WithText("taskId", t.ID).WithText("status", status).WithText("statusMessage", clip(cmp.Or(t.Detail, string(t.Status)), maxNote)).
 		WithText("createdAt", t.Started.Format(time.RFC3339Nano)).WithText("lastUpdatedAt", t.Updated.Format(time.RFC3339Nano))
-	ttl, poll := jsonrpc.Int((t.Updated.Sub(t.Started) + time.Duration(r.Keep)*time.Second).Milliseconds()), jsonrpc.Int(pollMilliseconds)
+	life := t.Updated.Sub(t.Started) + time.Duration(r.Keep)*time.Second
+	ttl, poll := jsonrpc.Int(life.Milliseconds()), jsonrpc.Int(pollMilliseconds)
 	if !c.Stateless() {
 		return o.With("ttl", ttl).With("pollInterval", poll)
 	}
-	switch o = o.With("ttlMs", ttl).With("pollIntervalMs", poll); status {
+	o = o.With("ttlMs", ttl).With("pollIntervalMs", poll)
+	switch status {
 	case "completed":
 		o = o.With("result", mcp.Complete(mcp.MethodCallTool, taskResult(t, true)).Value())
 	case "input_required":
@@ -124,11 +126,13 @@ func (a *Agent) serveTasks(ctx context.Context, req *mcp.Request) (jsonrpc.Objec
 		return jsonrpc.Object{}, err
 	case "tasks/cancel":
 		ended := r.Task.Status.Final()
-		if r, err = a.receive(from, &task.Message{Type: task.Cancel, ID: id}); err != nil && !isRefusal(err, task.IllegalState) {
+		r, err = a.receive(from, &task.Message{Type: task.Cancel, ID: id})
+		switch {
+		case err != nil && !isRefusal(err, task.IllegalState):
 			return nil, err
-		} else if c.Stateless() {
+		case c.Stateless():
 			return jsonrpc.Object{}, nil
-		} else if ended || err != nil {
+		case ended || err != nil:
 			return nil, jsonrpc.Errorf(jsonrpc.CodeInvalidParams, "task %s has ended already", id)
 		}
 	}
@@ -142,7 +146,8 @@ func (a *Agent) listTasks(c *mcp.Caller, from sender, cursor string) (jsonrpc.Ob
 		list   []jsonrpc.Value
 	)
 	for _, r := range records {
-		if list = append(list, mcpTask(c, r).Value()); len(list) == tasksPerPage {
+		list = append(list, mcpTask(c, r).Value())
+		if len(list) == tasksPerPage {
 			result = result.WithText("nextCursor", r.Task.ID)
 		}
 	}
@@ -160,7 +165,8 @@ func (a *Agent) awaitResult(ctx context.Context, req *mcp.Request, r *record) (_
 		if r.Task.Status == task.Blocked && req.Caller.Can("elicitation") {
 			asking, cancel := a.book.unless(ctx, r.Key, movedOn)
 			reply, err := req.Client.Ask(asking, &jsonrpc.Message{Method: mcp.MethodElicit, Params: elicitation(&r.Task), Meta: related}, func(*jsonrpc.Message) {})
-			if cancel(); err == nil && reply.Result != nil {
+			cancel()
+			if err == nil && reply.Result != nil {
 				if err := a.respond(ctx, req.Caller, &r.Task, jsonrpc.Members(reply.Result)); err != nil {
 					return nil, err
 				}

@@ -41,7 +41,8 @@ func (a *Agent) receive(from sender, m *task.Message) (*record, error) {
 				return err
 			}
 		}
-		if r.LastMessage = cmp.Or(m.MessageID, r.LastMessage); m.Subscription != nil {
+		r.LastMessage = cmp.Or(m.MessageID, r.LastMessage)
+		if m.Subscription != nil {
 			r.Hook = &hook{Subscription: *m.Subscription, Delivered: min(r.Task.Seq, *cmp.Or(m.After, new(0)))}
 		}
 		switch m.Type {
@@ -98,7 +99,8 @@ func (a *Agent) vet(m *task.Message) error {
 		if d.URL != "" && !under(a.cfg().DataURLs, d.URL) {
 			return task.NotAllowed.Errorf("%s may not fetch %.200q: its owner must add that to its data_urls", a.name, d.URL)
 		}
-		want.InputModes, size = append(want.InputModes, d.Type), size+max(0, d.Length())
+		want.InputModes = append(want.InputModes, d.Type)
+		size += max(0, d.Length())
 	}
 	switch lacks := p.Agree(want).Missing; {
 	case len(lacks.Skills) > 0:
@@ -151,7 +153,8 @@ func illegal(r *record, what string) error {
 
 // countRound returns an error once the parties have gone back and forth too often.
 func (a *Agent) countRound(r *record) error {
-	if r.Rounds++; r.Rounds > a.cfg().Rounds {
+	r.Rounds++
+	if r.Rounds > a.cfg().Rounds {
 		return task.NoAgreement.Errorf("there is no agreement after %d rounds", a.cfg().Rounds)
 	}
 	return nil

@@ -53,7 +53,8 @@ func (d *Desk) publish(address string, o *outgoing, files map[string]string, ado
 	if err := m.Check(); err != nil {
 		return nil, err
 	}
-	if address = d.resolve(address); slices.ContainsFunc(strings.Split(address, "."), func(s string) bool { return !config.ValidSegment(s) }) {
+	address = d.resolve(address)
+	if slices.ContainsFunc(strings.Split(address, "."), func(s string) bool { return !config.ValidSegment(s) }) {
 		return nil, task.InvalidMessage.Errorf("%.128q is not the address of an agent, such as lab.optimizer", address)
 	}
 	return d.book.change(publishedKey(m.ID), func(r *record) error {
@@ -87,7 +88,9 @@ func (d *Desk) publish(address string, o *outgoing, files map[string]string, ado
 // post makes o the next message to r's agent.
 func (r *record) post(o *outgoing) error {
 	m := &o.Message
-	m.ID, m.To, m.Async, m.After, o.Posted = r.Task.ID, r.Task.To, true, new(r.Task.Seq), time.Now()
+	m.ID, m.To = r.Task.ID, r.Task.To
+	m.Async, m.After = true, new(r.Task.Seq)
+	o.Posted = time.Now()
 	if m.Type == task.Cancel {
 		// An assignment that is on its way, or held at a gate, must not run after it.
 		m.Preempt, o.GiveUp = r.Task.Seq == 0, o.Posted.Add(keepPublished)
@@ -95,7 +98,8 @@ func (r *record) post(o *outgoing) error {
 	if n := len(task.Encode(m)); n > task.MaxMessage {
 		return task.OverLimit.Errorf("the message has %d bytes and the limit is %d: send large text as data", n, task.MaxMessage)
 	}
-	r.Outgoing, r.Refusal, r.Trouble, r.LastMessage = o, nil, "", cmp.Or(m.MessageID, r.LastMessage)
+	r.Outgoing, r.Refusal, r.Trouble = o, nil, ""
+	r.LastMessage = cmp.Or(m.MessageID, r.LastMessage)
 	return nil
 }
 

@@ -50,7 +50,8 @@ func (d *Desk) Send(ctx context.Context, s control.TaskMessage) (control.Task, e
 		if err != nil {
 			return control.Task{}, err
 		}
-		switch s.Agent = r.address(); {
+		s.Agent = r.address()
+		switch {
 		case r.Task.Status == task.Cancelled && m.Type == task.Cancel:
 			return d.describe(r, 0)
 		case r.Task.Status.Final():
@@ -77,7 +78,8 @@ func (d *Desk) Send(ctx context.Context, s control.TaskMessage) (control.Task, e
 
 // sendOnce sends a message about a task that the owner has not published through Send.
 func (d *Desk) sendOnce(ctx context.Context, r *record, m *task.Message) (control.Task, error) {
-	if m.Async = true; m.Type != task.Cancel && r.Party != mcp.CallerID(mcp.Local, "") {
+	m.Async = true
+	if m.Type != task.Cancel && r.Party != mcp.CallerID(mcp.Local, "") {
 		return control.Task{}, task.NotAllowed.Errorf("task %s is from %s, and only that can answer for it", m.ID, r.Task.From)
 	}
 	if err := d.ask(ctx, call{}, r.Agent, m, new(task.Task)); err != nil {

@@ -93,7 +93,8 @@ func (r *record) apply(e task.Event) error {
 	if err := r.Task.Apply(e); err != nil {
 		return err
 	}
-	if r.events = append(r.events, e); e.Status.Final() {
+	r.events = append(r.events, e)
+	if e.Status.Final() {
 		r.Brief, r.State, r.Reply, r.Requests, r.Files = nil, "", "", nil, nil
 	}
 	return nil

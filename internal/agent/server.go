@@ -187,14 +187,16 @@ func (a *Agent) stream(ctx context.Context, req *mcp.Request, m *task.Message, r
 		for _, e := range events {
 			report(clip(eventLine(e), 200), jsonrpc.Object{}.With(metaNotification, task.Encode(r.Task.Notification(e))))
 		}
-		if sent += len(events); done(r) && sent >= r.Task.Seq || ctx.Err() != nil {
+		sent += len(events)
+		if done(r) && sent >= r.Task.Seq || ctx.Err() != nil {
 			return r, nil
 		} else if len(events) == 0 {
 			report(string(r.Task.Status), nil)
 		}
 		beat, cancel := context.WithTimeout(ctx, heartbeat)
 		r, err = a.book.until(beat, r.Key, func(r *record) bool { return r.Task.Seq > sent || done(r) })
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -38,7 +38,8 @@ func (r *record) delegate(requests []agent.Request) error {
 		if _, ok := actions[q.Action]; !ok || q.Name == "" || slices.Contains(names, q.Name) {
 			return r.fail(fmt.Errorf("the executor's request %.64q needs a name of its own, and a known action", q.Name))
 		}
-		names, lines = append(names, q.Name), append(lines, strings.TrimSpace(fmt.Sprintf("%s: %s %s", q.Name, cmp.Or(q.Action, "assign"), q.Agent)))
+		names = append(names, q.Name)
+		lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s: %s %s", q.Name, cmp.Or(q.Action, "assign"), q.Agent)))
 	}
 	r.Requests = requests
 	return r.add(task.Event{Kind: task.KindDelegated, Status: task.Suspended, Awaiting: task.AwaitSubtasks, Content: clip(strings.Join(lines, "; "), maxNote)})
@@ -113,7 +114,8 @@ func (w *worker) request(r *record, q agent.Request) error {
 		if err != nil {
 			return err
 		}
-		if m.Data = append(m.Data, d); d.Chunked {
+		m.Data = append(m.Data, d)
+		if d.Chunked {
 			files[d.ID] = path
 		}
 	}

@@ -45,7 +45,8 @@ func (w *worker) takeTurn(r *record) error {
 	// This is on disk before the executor does anything, so that no turn is taken
 	// twice unnoticed.
 	err = w.book.advance(r, func(r *record) error {
-		if begun, r.Turns = true, h.turn; t.Feasibility {
+		begun, r.Turns = true, h.turn
+		if t.Feasibility {
 			return nil
 		}
 		r.Safe = r.Safe && r.Resumed

@@ -75,7 +75,8 @@ func (w *worker) giveWay() {
 // interrupt reports a turn that began and never ended.
 func (w *worker) interrupt(r *record) error {
 	e := task.Event{Kind: task.KindInterrupted, Status: task.Suspended, Reason: task.Interrupted, Content: "the node stopped during the task's turn"}
-	if r.Resumed = w.cfg().Resumable || r.Safe; r.Resumed {
+	r.Resumed = w.cfg().Resumable || r.Safe
+	if r.Resumed {
 		e.Awaiting = task.AwaitTurn
 	} else {
 		e.Status, e.Content = task.Failed, e.Content+", which may have had effects, and the agent does not say that it is safe to resume"

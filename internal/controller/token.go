@@ -73,7 +73,8 @@ func (d *Door) Issue(req Request) (token string, expires time.Time, err error) {
 		}
 		c.Audience = append(c.Audience, resource)
 	}
-	if c.Confirmation.Thumbprint = req.Thumbprint; c.Audience == nil {
+	c.Confirmation.Thumbprint = req.Thumbprint
+	if c.Audience == nil {
 		c.Audience = proof.Audience{d.cfg.URL}
 	}
 	signer, err := ssh.NewSignerFromSigner(d.cfg.Identity)

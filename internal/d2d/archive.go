@@ -43,7 +43,8 @@ func (a Archive) List(ctx context.Context) (control.Reports, error) {
 	}
 	for _, r := range a.offered(ctx) {
 		if !seen[r.URI] {
-			list, seen[r.URI] = append(list, control.Report{Outline: r.Outline}), true
+			seen[r.URI] = true
+			list = append(list, control.Report{Outline: r.Outline})
 		}
 	}
 	slices.SortStableFunc(list, func(a, b control.Report) int { return b.Created.Compare(a.Created) })

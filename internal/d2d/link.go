@@ -56,7 +56,8 @@ func (l *link) call(ctx context.Context, what, tool string, arguments any, takes
 		} else if limited.Err() != nil {
 			err = fmt.Errorf("it has not answered in %v", limit)
 		}
-		if cancel(); err == nil || ctx.Err() != nil {
+		cancel()
+		if err == nil || ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
 		l.abandon(r, what, err)
@@ -77,7 +78,8 @@ func (l *link) abandon(r *route, what string, err error) {
 	if agentless {
 		m.Reason, m.Untrusted = "it has no collaboration agent that may be used", false
 	}
-	l.route, l.last, l.bystander = nil, r, agentless && l.Perhaps && l.floor == 0
+	l.route, l.last = nil, r
+	l.bystander = agentless && l.Perhaps && l.floor == 0
 	switch {
 	case l.bystander:
 		return
@@ -87,7 +89,8 @@ func (l *link) abandon(r *route, what string, err error) {
 		then := "; no controller is within reach"
 		for _, c := range l.cfg.Mesh.Controllers() {
 			if c.ID != l.ID && c.Segment != "" && l.route == nil {
-				l.route, then = &route{c.Segment + "." + l.Name + ".", c.Name}, "; the controller "+c.Name+" has been asked in its place"
+				l.route = &route{prefix: c.Segment + "." + l.Name + ".", via: c.Name}
+				then = "; the controller " + c.Name + " has been asked in its place"
 			}
 		}
 		m.Reason += then

@@ -165,7 +165,8 @@ func (b Beacon) Run(ctx context.Context, own TLV, heard func([]Hint)) {
 	var failing bool
 	for pause := firstLook; ctx.Err() == nil; pause = min(2*pause, lastLook) {
 		hints, err := b.exchange(ctx, own)
-		if heard(hints); err != nil && !failing && ctx.Err() == nil && !errors.Is(err, errors.ErrUnsupported) {
+		heard(hints)
+		if err != nil && !failing && ctx.Err() == nil && !errors.Is(err, errors.ErrUnsupported) {
 			b.Log.Warn("could not use LLDP", "error", err)
 		}
 		failing = err != nil

@@ -35,7 +35,8 @@ func (n *nonces) next() (uint64, error) {
 			floor, err = strconv.ParseUint(string(stored), 10, 64)
 		}
 		// The clock is for a database that has been put back from a backup.
-		if floor = max(floor, n.last, uint64(max(0, time.Now().UnixMilli()))); err == nil {
+		floor = max(floor, n.last, uint64(max(0, time.Now().UnixMilli())))
+		if err == nil {
 			err = n.store.Put(store.D2D, nonceKey, strconv.AppendUint(nil, floor+nonceBlock, 10))
 		}
 		if err != nil {

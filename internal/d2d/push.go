@@ -51,7 +51,8 @@ func (a *Agent) push() {
 			return
 		case <-again:
 		case <-a.unsent: // there is a new one, or the parent is taking them
-			if pause = firstReminder; len(rows) > 0 {
+			pause = firstReminder
+			if len(rows) > 0 {
 				wait.Sleep(a.ctx, firstReminder)
 			}
 		}

@@ -76,7 +76,8 @@ func (a *Agent) Diagnose(ctx context.Context, q Question) (*report.Report, []byt
 	id := make([]byte, 16)
 	rand.Read(id)
 	r := &run{Agent: a, Question: q, id: fmt.Sprintf("%x", id), self: self, links: make(map[string]*link)}
-	r.caller, in.Probes = callerFor(r.id), cmp.Or(in.Probes, a.cfg.Probes)
+	r.caller = callerFor(r.id)
+	in.Probes = cmp.Or(in.Probes, a.cfg.Probes)
 	defer r.disband()
 	return r.lead(ctx, in)
 }
@@ -159,7 +160,8 @@ func (r *run) convene(ctx context.Context, in intent.Intent) map[string][]netip.
 		if errs[i] == nil && r.links[l.who.name] != nil {
 			r.miss(report.Missing{Node: l.Name, What: "all its evidence", Reason: "another node's certificate has the same name"})
 		} else if errs[i] == nil {
-			r.links[l.who.name], r.evidence = l, append(r.evidence, greetings[i])
+			r.links[l.who.name] = l
+			r.evidence = append(r.evidence, greetings[i])
 			continue
 		}
 		if !l.bystander {

@@ -49,9 +49,11 @@ func (r *run) draft(ctx context.Context, in intent.Intent, f rules.Finding) *rep
 func (r *run) propose(ctx context.Context, l *link, f *rules.Fix) *report.Fix {
 	way := l.way()
 	fix := &report.Fix{Summary: f.Summary, Tool: cmp.Or(way, l.last).prefix + f.Device + "." + f.Tool}
-	if fix.Arguments, _ = report.Canonical(f.Arguments); !r.Propose { // text and numbers
+	fix.Arguments, _ = report.Canonical(f.Arguments) // text and numbers
+	if !r.Propose {
 		return fix
-	} else if way == nil {
+	}
+	if way == nil {
 		fix.Error = l.Name + " has been given up"
 		return fix
 	}
@@ -119,7 +121,8 @@ func (r *run) listParticipants(rep *report.Report) (signers []*link) {
 		l := r.links[e.Node]
 		p := report.Participant{Node: e.Node, PeerID: l.ID.String(), Certificate: l.who.certificate, Signs: l.ID == r.self.id}
 		if way := l.way(); way != nil && !p.Signs {
-			p.Via, p.Signs, signers = way.via, true, append(signers, l)
+			p.Via, p.Signs = way.via, true
+			signers = append(signers, l)
 		}
 		rep.Participants = append(rep.Participants, p)
 	}

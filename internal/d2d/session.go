@@ -152,7 +152,8 @@ func (a *Agent) admit(s *session) (*session, error) {
 		return nil, fmt.Errorf("%s is busy with other diagnoses", s.self.name)
 	}
 	s.ctx, s.end = context.WithCancel(a.ctx)
-	s.ended, s.expiry, s.answers = make(chan struct{}), time.AfterFunc(s.lease, s.end), make(map[string]*answer)
+	s.ended, s.answers = make(chan struct{}), make(map[string]*answer)
+	s.expiry = time.AfterFunc(s.lease, s.end)
 	a.sessions[s.run] = s
 	a.working.Go(s.rollBack)
 	return s, nil
@@ -223,7 +224,8 @@ func (s *session) start(req report.Request) (*answer, error) {
 	case ans == nil && len(s.answers) == maxRequests:
 		return nil, fmt.Errorf("a session may have at most %d requests", maxRequests)
 	}
-	if s.expiry.Reset(s.lease); ans == nil {
+	s.expiry.Reset(s.lease)
+	if ans == nil {
 		ans = &answer{request: req, done: make(chan struct{})}
 		s.answers[req.Label] = ans
 		s.serving.Go(func() {

@@ -42,5 +42,5 @@ func (a *Agent) Execute(ctx context.Context, t *agent.Task, host agent.Host) (ag
 	if err != nil {
 		return agent.Outcome{}, err
 	}
-	return agent.Outcome{Result: Tell(r), Data: []agent.Data{{ID: "report", Format: "json", Description: r.URI, Text: string(data)}}}, nil
+	return agent.Outcome{Result: inWords(r), Data: []agent.Data{{ID: "report", Format: "json", Description: r.URI, Text: string(data)}}}, nil
 }

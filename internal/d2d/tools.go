@@ -144,10 +144,11 @@ func (a *Agent) diagnoseTool(ctx context.Context, req *mcp.Request) (object, err
 	if err != nil {
 		return nil, errors.New(err.Error()) // the tool's own, whatever has caused it
 	}
-	content := []object{textContent(Tell(r))}
+	content := []object{textContent(inWords(r))}
 	if req.Caller.Revision >= firstWithLinks {
 		link := resourceOf(r.Outline)
-		link["type"], content = "resource_link", append(content, link)
+		link["type"] = "resource_link"
+		content = append(content, link)
 	}
 	// The evidence is more than a model should be made to read.
 	brief := jsonrpc.Members(data).Without("evidence", "participants", "signatures", "mesh")

@@ -69,8 +69,8 @@ func (r *run) word(ctx context.Context, rep *report.Report) {
 	rep.Summary, rep.SummaryBy = fmt.Sprintf("%.1000s", summary), r.cfg.Model
 }
 
-// Tell returns what a reader of text should know of a report.
-func Tell(r *report.Report) string {
+// inWords returns what a reader of text should know of a report.
+func inWords(r *report.Report) string {
 	lines := []string{r.Hypothesis}
 	if r.SummaryBy != "" {
 		lines = append(lines, "In the words of the model "+r.SummaryBy+": "+r.Summary)

@@ -125,7 +125,8 @@ func (c *Claims) speak(ctx context.Context, f func(context.Context) error) (err 
 		return ctx.Err()
 	}
 	for range 2 {
-		if err = nil; c.lease == 0 {
+		err = nil
+		if c.lease == 0 {
 			c.lease, err = c.etcd.grant(ctx, int64((c.cfg.TTL+time.Second-1)/time.Second))
 		}
 		if err == nil {

@@ -34,7 +34,8 @@ func (g *gateway) call(ctx context.Context, path string, request, reply any) (er
 		if err == nil || errors.Is(err, errNoLease) {
 			return err
 		}
-		if g.current, g.token = (g.current+1)%len(g.cfg.Endpoints), ""; ctx.Err() != nil {
+		g.current, g.token = (g.current+1)%len(g.cfg.Endpoints), ""
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}
@@ -79,7 +80,8 @@ func (g *gateway) post(ctx context.Context, path string, request, reply any) err
 		return json.Unmarshal(body, reply)
 	}
 	var failure struct{ Message string }
-	if _ = json.Unmarshal(body, &failure); strings.Contains(failure.Message, "lease not found") { // it need not be JSON
+	_ = json.Unmarshal(body, &failure) // it need not be JSON
+	if strings.Contains(failure.Message, "lease not found") {
 		return errNoLease
 	}
 	return fmt.Errorf("it answered %d %.200q", resp.StatusCode, failure.Message)

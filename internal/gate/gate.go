@@ -109,7 +109,10 @@ func (g *Gate) rules() *Config { return cmp.Or(g.revised.Load(), &g.cfg) }
 func (g *Gate) Close(ctx context.Context) {
 	defer context.AfterFunc(ctx, g.cancel)()
 	g.mu.Lock()
-	for g.runningLocked() && g.awaitLocked(ctx) == nil { //nolint:revive // the condition waits
+	for g.runningLocked() {
+		if g.awaitLocked(ctx) != nil {
+			break
+		}
 	}
 	g.cancel()
 	g.mu.Unlock()
@@ -167,9 +170,11 @@ func (g *Gate) admitLocked(h *hold) error {
 		stale             []*hold
 	)
 	for _, other := range g.holds {
-		switch all += other.places(); {
+		all += other.places()
+		switch {
 		case other.Approval.Status == Pending:
-			if pending += other.places(); other.Approval.Caller.Peer == h.Approval.Caller.Peer || other.Owner && h.Owner {
+			pending += other.places()
+			if other.Approval.Caller.Peer == h.Approval.Caller.Peer || other.Owner && h.Owner {
 				own += other.places()
 			}
 		case !other.open() || other.Approval.Status == Denied: // or a caller could fill the table by denying its own
@@ -240,7 +245,8 @@ func (g *Gate) loseLocked(h *hold, why string) *hold {
 func (g *Gate) expireLocked() {
 	for _, h := range g.holds {
 		if status := h.Approval.Status; status != Running && !time.Now().Before(h.Approval.ExpiresAt) {
-			if g.forgetLocked(h); status == Pending {
+			g.forgetLocked(h)
+			if status == Pending {
 				g.cfg.Audit.Add(h.entry("expired", ""))
 			}
 		}

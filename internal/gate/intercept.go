@@ -184,7 +184,8 @@ func (g *Gate) atNextGate(h *hold, reply *jsonrpc.Message) *hold {
 		return nil
 	}
 	h = h.with(Onward, min(max(time.Until(expires), 0), unknownKeep)+g.keep())
-	if h.Asking, h.State = false, ""; !slices.Contains(h.Further, id) && len(h.Further) < policy.MaxHops {
+	h.Asking, h.State = false, ""
+	if !slices.Contains(h.Further, id) && len(h.Further) < policy.MaxHops {
 		h.Further = append(slices.Clip(h.Further), id)
 	}
 	return h

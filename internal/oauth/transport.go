@@ -24,11 +24,8 @@ import (
 // [ErrLoginRequired]. Credentials are never removed from the store.
 //
 // Refreshes go through base too, so base must not add secrets that are meant
-// for the MCP server alone. If it is nil, [http.DefaultTransport] is used.
+// for the MCP server alone.
 func Transport(serverURL string, store Store, base http.RoundTripper) http.RoundTripper {
-	if base == nil {
-		base = http.DefaultTransport
-	}
 	t := &transport{base: base, source: &source{serverURL: serverURL, store: store, base: base}}
 	// A malformed URL leaves the zero origin, so no request gets a token.
 	if u, err := parseWebURL(serverURL); err == nil {

@@ -17,7 +17,7 @@ import (
 )
 
 func connect(serverURL string, store Store) *http.Client {
-	return &http.Client{Transport: Transport(serverURL, store, nil), Timeout: time.Minute}
+	return &http.Client{Transport: Transport(serverURL, store, http.DefaultTransport), Timeout: time.Minute}
 }
 
 // call posts to target, and fails unless the body comes back.

@@ -43,7 +43,8 @@ func ParseSSH(line string) (Key, error) {
 
 // ParseKeys reads a JWKS, PEM public keys and certificates, or SSH public keys.
 func ParseKeys(data []byte) (keys []Key, err error) {
-	switch data = Text(data); {
+	data = Text(data)
+	switch {
 	case bytes.HasPrefix(data, []byte("{")):
 		keys, err = parseJWKS(data)
 	case bytes.Contains(data, []byte("-----BEGIN ")):

@@ -26,7 +26,8 @@ func handleComplaint(t *agent.Task, places []string) {
 	for _, entry := range places {
 		place, elsewhere, _ := strings.Cut(entry, "=")
 		i := slices.IndexFunc(sentences, func(s string) bool { return strings.Contains(strings.ToLower(s), place) })
-		switch found = found || i >= 0; {
+		found = found || i >= 0
+		switch {
 		case i < 0:
 		case elsewhere != "": // which is told only what concerns it
 			request("split", agent.Request{Name: place, Agent: elsewhere, Text: sentences[i]})

@@ -24,7 +24,8 @@ func correlate(t *agent.Task, _ []string) {
 		if !slices.Contains(reporters, t.From) {
 			reporters = append(reporters, t.From)
 		}
-		if setFact(link+"-reporters", strings.Join(reporters, " ")); len(reporters) < 2 {
+		setFact(link+"-reporters", strings.Join(reporters, " "))
+		if len(reporters) < 2 {
 			fmt.Printf("noted: %s on %s, in one domain so far\n", incident.Symptom, link)
 			return
 		}

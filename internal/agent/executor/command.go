@@ -96,7 +96,8 @@ var directiveStart = regexp.MustCompile(`^\s*\{.*"mcpmesh"\s*:`)
 
 func (t *transcript) take(b []byte) error {
 	for line := range bytes.Lines(b) {
-		if t.partial = append(t.partial, line...); line[len(line)-1] == '\n' {
+		t.partial = append(t.partial, line...)
+		if line[len(line)-1] == '\n' {
 			if err := t.endLine(); err != nil {
 				return err
 			}

@@ -72,7 +72,8 @@ func (x Model) Execute(ctx context.Context, t *agent.Task, host agent.Host) (age
 	if t.Feasibility {
 		return x.assess(ctx, c.Messages, functions)
 	}
-	if functions = append(functions, askFunction); len(x.Delegates) > 0 {
+	functions = append(functions, askFunction)
+	if len(x.Delegates) > 0 {
 		f := delegateFunction
 		f.Description += strings.Join(x.Delegates, ", ")
 		functions = append(functions, f)
@@ -131,7 +132,8 @@ func (x Model) recall(t *agent.Task) (*conversation, error) {
 		c.Messages = append(c.Messages, model.Message{Role: "user", Content: "That result is rejected: " + t.Reply})
 	}
 	for i, name := range c.Open {
-		if c.Messages[i].Content = t.Reply; name != "" {
+		c.Messages[i].Content = t.Reply
+		if name != "" {
 			s := t.Subtasks[name]
 			c.Messages[i].Content = shorten(fmt.Sprintf("The sub-task is %s: %s", s.Status, cmp.Or(s.Result, s.Detail)))
 		}
@@ -201,11 +203,13 @@ func (x Model) assess(ctx context.Context, messages []model.Message, functions [
 		switch v := jsonrpc.Members(jsonrpc.Value(strings.TrimSpace(call.Function.Arguments))); v.Text("verdict") {
 		case task.Feasible:
 			return agent.Outcome{Result: v.Text("text")}, nil
-		case task.Infeasible, task.CounterProposal:
-			if v.Text("verdict") == task.Infeasible || v.Text("text") == "" {
-				return agent.Outcome{Infeasible: cmp.Or(v.Text("text"), "the model gave no reason")}, nil
+		case task.CounterProposal:
+			if v.Text("text") != "" {
+				return agent.Outcome{Proposal: v.Text("text")}, nil
 			}
-			return agent.Outcome{Proposal: v.Text("text")}, nil
+			fallthrough
+		case task.Infeasible:
+			return agent.Outcome{Infeasible: cmp.Or(v.Text("text"), "the model gave no reason")}, nil
 		}
 	}
 	return agent.Outcome{}, cmp.Or(err, errors.New("the model gave no verdict"))

@@ -268,7 +268,8 @@ func (m *Message) checkLists() error {
 		if x.ID == "" || x.From == "" || x.To == "" || x.Request.Content == "" || x.Request.Time.IsZero() || x.Response != nil && x.Response.Time.IsZero() {
 			return InvalidMessage.Errorf("each entry of context needs id, sendFrom, sendTo, request-info with content and time, and a time in any response-info")
 		}
-		if references = append(references, x.Request.Data); x.Response != nil {
+		references = append(references, x.Request.Data)
+		if x.Response != nil {
 			references = append(references, x.Response.Data)
 		}
 	}
@@ -302,7 +303,8 @@ func (m *Message) checkSubscription() error {
 	if s.Protocol = strings.ToLower(s.Protocol); s.Protocol == "http" || s.Protocol == "https" || s.Protocol == "" && s.URL != "" {
 		s.Protocol = Webhook
 	}
-	switch s.Method = strings.ToUpper(s.Method); {
+	s.Method = strings.ToUpper(s.Method)
+	switch {
 	case s.Protocol == "" || s.Protocol == Stream:
 		m.Subscription = nil
 	case s.Protocol != Webhook && s.Protocol != ByTool:

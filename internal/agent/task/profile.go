@@ -86,7 +86,8 @@ func (p *Profile) Agree(want Abilities) Agreement {
 	for _, s := range p.Skills.Skill {
 		has.Skills, has.Tags = append(has.Skills, s.Name), append(has.Tags, s.Tags...)
 		if len(want.Skills) == 0 || containsFold(want.Skills, s.Name) {
-			has.InputModes, has.OutputModes = append(has.InputModes, orAny(s.InputModes)...), append(has.OutputModes, orAny(s.OutputModes)...)
+			has.InputModes = append(has.InputModes, orAny(s.InputModes)...)
+			has.OutputModes = append(has.OutputModes, orAny(s.OutputModes)...)
 		}
 	}
 	a := Agreement{Agent: *p, Satisfied: true}

@@ -124,7 +124,9 @@ func (t *Task) Apply(e Event) error {
 	if e.Seq == 1 {
 		t.Started = e.Time
 	}
-	t.Seq, t.Updated, t.Status, t.Awaiting, t.Verdict, t.Reason, t.Detail = e.Seq, e.Time, e.Status, e.Awaiting, e.Verdict, e.Reason, ""
+	t.Seq, t.Updated = e.Seq, e.Time
+	t.Status, t.Awaiting = e.Status, e.Awaiting
+	t.Verdict, t.Reason, t.Detail = e.Verdict, e.Reason, ""
 	switch e.Kind {
 	case KindResult, KindProposal:
 		t.Result, t.Data = e.Content, e.Data

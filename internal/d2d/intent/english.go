@@ -82,7 +82,9 @@ func (s sentence) place(i int) string {
 func (s sentence) list(i int) (list []string) {
 	const joining vocabulary = " , and then "
 	for s.place(i) != "" {
-		if list, i = append(list, s[i]), i+1; !joining.has(s.at(i)) {
+		list = append(list, s[i])
+		i++
+		if !joining.has(s.at(i)) {
 			break
 		}
 		for joining.has(s.at(i)) {
@@ -129,7 +131,8 @@ func parseEnglish(text string) (in Intent, err error) {
 			set(&in.From, s.place(i+1))
 			set(&in.To, s.place(i+3))
 		case word == "to" || word == "reach" || word == "reaches" || word == "ping":
-			if set(&in.To, s.place(i+1)); s.place(i+1) != "" {
+			set(&in.To, s.place(i+1))
+			if s.place(i+1) != "" {
 				subject = s.place(i - 1)
 			}
 		case word == "toward" || word == "towards", in.Kind == BGP && (peerWords.has(word) || word == "with"):

@@ -120,16 +120,18 @@ func (c candidate) name() string {
 }
 
 func (c candidate) fault(cause string, d *device, share float64, what string) fault {
-	f := fault{cause: cause, at: d, port: c.port, rule: &c.Rule, share: share}
-	if f.text = what; c.port != "" {
+	f := fault{cause: cause, at: d, port: c.port, rule: &c.Rule, share: share, text: what}
+	if c.port != "" {
 		f.text += " on " + c.port
 	}
-	if f.text += ", by " + c.name(); c.counted {
+	f.text += ", by " + c.name()
+	if c.counted {
 		f.text += fmt.Sprintf(", whose counter has grown by %d", c.grown)
 	} else {
 		f.text += ", which matches them and has no counter"
 	}
-	if f.text += "."; c.Handle != 0 {
+	f.text += "."
+	if c.Handle != 0 {
 		f.fix = &Fix{d.Device, "edit_acl", fmt.Sprintf("Remove %s on %s.", c.name(), d.name), map[string]any{"acl": c.ACL, "remove": c.Handle}}
 	}
 	return f
@@ -160,7 +162,8 @@ func (w *walker) pass(p packet) {
 			return a.Hook != hook || !slices.Contains(families, family)
 		})
 		slices.SortStableFunc(chains, func(a, b acl) int { return a.Priority - b.Priority })
-		if w.packet, w.port = p, p.out; slices.Contains(receiving, hook) {
+		w.packet, w.port = p, p.out
+		if slices.Contains(receiving, hook) {
 			w.packet.out, w.port = "", p.in
 		}
 		for _, a := range chains {
@@ -186,10 +189,12 @@ func (w *walker) enter(a acl, reach match) (decided bool) {
 		limits := slices.Contains(words, "limit") && slices.ContainsFunc(words, func(s string) bool { return strings.Contains(s, "icmp") && s[0] != '"' })
 		switch e.Action {
 		case "accept":
-			if decided = m == always; decided {
+			if m == always {
 				return true
 			}
-			w.partial, w.limited, w.unsure = w.partial || m == sometimes, w.limited || limits, w.unsure || m == unknown
+			w.partial = w.partial || m == sometimes
+			w.limited = w.limited || limits
+			w.unsure = w.unsure || m == unknown
 		case "return":
 			if own == always {
 				return false
@@ -234,7 +239,10 @@ func (w *walker) addEntry(a acl, e entry, m match, limits bool, words []string) 
 }
 
 func (w *walker) add(c candidate) {
-	if c.port, c.limited, c.unsure = cmp.Or(c.port, w.port), c.limited || w.limited, w.unsure; w.partial {
+	c.port = cmp.Or(c.port, w.port)
+	c.limited = c.limited || w.limited
+	c.unsure = w.unsure
+	if w.partial {
 		c.match = min(c.match, sometimes)
 	}
 	w.found = append(w.found, c)

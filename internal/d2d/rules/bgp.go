@@ -53,20 +53,21 @@ func (q *inquiry) findSession() (*device, neighbor, error) {
 		if down, ok := find(list, func(n neighbor) bool { return n.State.State != established }); ok {
 			return d, down, nil
 		} else if len(list) > 0 || q.waiting() {
-			return d, append(list, neighbor{})[0], nil
+			return d, append(list, neighbor{})[0], nil // the first, if there is one
 		}
 	}
 	d := candidates[0]
 	list, known := q.neighbors(d)
-	if q.involved[d.name] = true; !known {
+	q.involved[d.name] = true
+	if !known {
 		q.doubt("%s has not said how its BGP sessions are.", d.name)
 		return nil, neighbor{}, nil
 	}
-	has := []string{"none"}
-	for i, n := range list {
-		has = append(has[:i], n.Address)
+	var has []string
+	for _, n := range list {
+		has = append(has, n.Address)
 	}
-	return nil, neighbor{}, fmt.Errorf("%s has no BGP neighbour %s; it has %.1000s", d.name, cmp.Or(q.Intent.To, "at all"), strings.Join(has, ", "))
+	return nil, neighbor{}, fmt.Errorf("%s has no BGP neighbour %s; it has %.1000s", d.name, cmp.Or(q.Intent.To, "at all"), cmp.Or(strings.Join(has, ", "), "none"))
 }
 
 // examineBGP answers an intent about a BGP session.
@@ -102,7 +103,8 @@ func (q *inquiry) examineBGP() error {
 		l.from.addr = r.Source
 	}
 	q.compareSessions(l, ours)
-	if q.choose(&l.from, l.to.device, nil, l.to.addr.Is6()); len(q.faults) == 0 && !q.waiting() {
+	q.choose(&l.from, l.to.device, nil, l.to.addr.Is6())
+	if len(q.faults) == 0 && !q.waiting() {
 		q.probeSession(l)
 	}
 	return nil
@@ -207,16 +209,19 @@ func (q *inquiry) findBlock(client, server end) {
 		}
 		for j, h := range hops {
 			d, ok := find(q.devices, func(d *device) bool { return d.name == h.Node })
-			if p.in, p.out, p.hooks = h.In, h.Out, forwarding; !ok {
+			if !ok {
 				break
-			} else if j == 0 {
+			}
+			p.in, p.out, p.hooks = h.In, h.Out, forwarding
+			if j == 0 {
 				p.hooks = emitting
 			} else if d.has(p.destination) {
 				p.hooks = receiving
 			}
 			if c := q.blocker(d, p); c != nil {
 				f := c.fault(BGPBlocked, d, 0, fmt.Sprintf("%s blocks BGP between %s and %s: it drops TCP port %d", d.name, client.name, server.name, bgpPort))
-				if found = append(found, f); c.counted {
+				found = append(found, f)
+				if c.counted {
 					f.share = 1
 					q.accuse(f)
 					return

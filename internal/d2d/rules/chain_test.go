@@ -130,7 +130,7 @@ func step(from, to string) (next, out, in string) {
 func (c *chain) route(router string, to netip.Addr) route {
 	holder := c.holder(to)
 	if holder == router {
-		return route{Reachable: true, Local: true, Interface: "lo"}
+		return route{Reachable: true, Interface: "lo"}
 	} else if c.unrouted[router+" "+holder] {
 		return route{}
 	}

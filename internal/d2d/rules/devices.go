@@ -2,7 +2,6 @@ package rules
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -37,8 +36,8 @@ func (q *inquiry) survey() {
 		}
 		q.devices = append(q.devices, d)
 	}
-	for name := range maps.Keys(q.Absent) {
-		q.devices = append(q.devices, &device{name: name, absent: true, hints: q.Absent[name]})
+	for name, hints := range q.Absent {
+		q.devices = append(q.devices, &device{name: name, absent: true, hints: hints})
 	}
 	// The creator comes first, wherever one of several will do.
 	slices.SortFunc(q.devices, func(a, b *device) int {

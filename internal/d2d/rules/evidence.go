@@ -104,7 +104,6 @@ type (
 
 	route struct {
 		Reachable  bool       `json:"reachable"`
-		Local      bool       `json:"local"`
 		Interface  string     `json:"interface"`
 		NextHop    netip.Addr `json:"next_hop"`
 		Source     netip.Addr `json:"source"`

@@ -49,7 +49,8 @@ func (q *inquiry) explainDown(near, far side) bool {
 		f.text = fmt.Sprintf("%s is down: %s has been turned off.", linkOf(near, far), at)
 		f.fix = &Fix{at.Device, "edit_interface", fmt.Sprintf("Turn %s on.", at), map[string]any{"interface": at.port.Name, "enabled": true}}
 	}
-	if q.accuse(f); far.device != nil {
+	q.accuse(f)
+	if far.device != nil {
 		q.involved[far.name] = true
 	}
 	return true
@@ -93,7 +94,8 @@ func (q *inquiry) explainLink(l loss, near, far side) {
 	default:
 		f.text += ". No probe has crossed it the other way."
 	}
-	if q.noteErrors(near); q.noteErrors(far).InErrors >= uint64(l.count()) { // they have got there, damaged
+	q.noteErrors(near)
+	if q.noteErrors(far).InErrors >= uint64(l.count()) { // they have got there, damaged
 		f.at, f.port = far.device, far.port.Name
 	}
 	q.accuse(f)

@@ -61,7 +61,8 @@ func (q *inquiry) judge(s *stream) {
 		return
 	}
 	q.note("Of %d probes from %s to %s, %d were answered.", s.ping.Sent, s.from.device.name, q.called(s.to.addr), s.ping.Received)
-	if q.trail(s); s.ping.Received >= s.ping.Sent || q.findLoop(s) { // those who have seen them are involved either way
+	q.trail(s) // which involves those who have seen them, even if none is lost
+	if s.ping.Received >= s.ping.Sent || q.findLoop(s) {
 		return
 	}
 	for _, l := range q.steps(s) {
@@ -142,7 +143,8 @@ func (q *inquiry) explainInside(l loss) {
 	d, forms := l.before.device, l.passage()
 	var r *route
 	if last := &forms[len(forms)-1]; last.leaves() && last.destination.IsValid() {
-		if last.out = l.after.port; l.total() {
+		last.out = l.after.port
+		if l.total() {
 			r = q.route(d, last.destination, true)
 		}
 		if r != nil && q.explainRoute(d, r, last.destination, l.sids) {

@@ -102,7 +102,8 @@ func (q *inquiry) explainUntold(l loss, f *fault, trail []point) {
 			continue
 		}
 		found := c.fault(f.cause, at.device, 1, at.device.name+" drops the errors that would tell the sender")
-		if f.text += " " + found.text; at.device == f.at {
+		f.text += " " + found.text
+		if at.device == f.at {
 			f.rule, f.fix = found.rule, found.fix
 		}
 		return

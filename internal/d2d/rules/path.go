@@ -14,7 +14,7 @@ type leg struct {
 	from, to end
 	sids     []netip.Addr
 
-	forth, back *stream // of small probes; back is nil if nobody is there to send them
+	forth *stream // of small probes
 }
 
 // examinePath answers an intent about loss, reachability or the MTU.
@@ -85,7 +85,8 @@ func (q *inquiry) plan(ends []end, ipv6 bool) (legs []*leg) {
 			if e.device != nil && !e.addr.IsValid() {
 				e.addr = e.device.SID
 			}
-			if q.choose(&e, ends[i].device, nil, true); !e.addr.IsValid() {
+			q.choose(&e, ends[i].device, nil, true)
+			if !e.addr.IsValid() {
 				q.doubt("no SID of %s is known: give it in the intent, or as d2d.sid there.", e.name)
 				return nil
 			}

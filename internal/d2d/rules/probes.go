@@ -99,7 +99,8 @@ func (q *inquiry) measure(legs []*leg, meanwhile func()) bool {
 	twoWay := func(l *leg) bool { return l.to.device != nil && l.to.device != l.from.device && !l.to.device.absent }
 	sizes := make([][2]int, len(legs))
 	for i, l := range legs {
-		if sizes[i][0] = q.size(l.from, l.to); twoWay(l) {
+		sizes[i][0] = q.size(l.from, l.to)
+		if twoWay(l) {
 			sizes[i][1] = q.size(l.to, l.from)
 		}
 	}
@@ -118,10 +119,11 @@ func (q *inquiry) measure(legs []*leg, meanwhile func()) bool {
 	for i, l := range legs {
 		l.forth = q.sendBoth(stream{from: l.from, to: l.to, sids: l.sids, needed: true}, sizes[i][0], 2*i*each)
 		if twoWay(l) { // an SRv6 path is one way, so the way back is by the routes
-			l.back = q.sendBoth(stream{from: l.to, to: l.from}, sizes[i][1], (2*i+1)*each)
+			q.sendBoth(stream{from: l.to, to: l.from}, sizes[i][1], (2*i+1)*each)
 		}
 	}
-	if meanwhile(); q.waiting() {
+	meanwhile()
+	if q.waiting() {
 		return false
 	}
 	for i, d := range q.devices {
@@ -166,7 +168,8 @@ func (q *inquiry) trail(s *stream) []point {
 	for _, d := range q.devices {
 		for _, r := range cmp.Or(d.tally, new(tallyBody)).Rows {
 			if r.Mark == s.mark && r.Packets > 0 {
-				seen, q.involved[d.name] = append(seen, point{d, r.Interface, r.Direction == "out", r.Reply, r.Destination, r.TTL, r.Packets}), true
+				q.involved[d.name] = true
+				seen = append(seen, point{d, r.Interface, r.Direction == "out", r.Reply, r.Destination, r.TTL, r.Packets})
 			}
 		}
 	}

@@ -91,7 +91,8 @@ func Assess(c Case) (Finding, []Want, error) {
 		q.results[key{r.Node, r.Request.Label}] = &c.Evidence[i]
 	}
 	var err error
-	if q.survey(); !q.waiting() && c.Intent.Kind == intent.BGP {
+	q.survey()
+	if !q.waiting() && c.Intent.Kind == intent.BGP {
 		err = q.examineBGP()
 	} else if !q.waiting() {
 		err = q.examinePath()
@@ -165,7 +166,8 @@ func ask[Body any](q *inquiry, d *device, label, call string, arguments any) *Bo
 }
 
 func (q *inquiry) accuse(f fault) {
-	q.faults, q.involved[f.at.name] = append(q.faults, f), true
+	q.involved[f.at.name] = true
+	q.faults = append(q.faults, f)
 }
 
 func (q *inquiry) doubt(format string, args ...any) {
