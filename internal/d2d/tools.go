@@ -1,8 +1,10 @@
 package d2d
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -153,4 +155,21 @@ func (a *Agent) diagnoseTool(ctx context.Context, req *mcp.Request) (object, err
 	// The evidence is more than a model should be made to read.
 	brief := jsonrpc.Members(data).Without("evidence", "participants", "signatures", "mesh")
 	return object{"structuredContent": brief.Value(), "content": content}, nil
+}
+
+// inWords returns what a reader of text should know of a report.
+func inWords(r *report.Report) string {
+	lines := []string{r.Hypothesis}
+	if r.SummaryBy != "" {
+		lines = append(lines, "In the words of the model "+r.SummaryBy+": "+r.Summary)
+	}
+	for _, m := range r.Missing {
+		lines = append(lines, fmt.Sprintf("Missing from %s: %s, as %s.", m.Node, m.What, m.Reason))
+	}
+	if f := r.Fix; f != nil && f.Approval != "" {
+		lines = append(lines, fmt.Sprintf("Proposed fix: %s It has not been made. For that, a person must run: mcpmesh approve %s", f.Summary, f.Approval))
+	} else if f != nil {
+		lines = append(lines, fmt.Sprintf("Possible fix: %s That is %s with %s, which has not been asked for: %s.", f.Summary, f.Tool, f.Arguments, cmp.Or(f.Error, "it was not wanted")))
+	}
+	return strings.Join(append(lines, "The signed report is "+r.URI), "\n")
 }

@@ -1,7 +1,6 @@
 package d2d
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,21 +66,4 @@ func (r *run) word(ctx context.Context, rep *report.Report) {
 		return
 	}
 	rep.Summary, rep.SummaryBy = fmt.Sprintf("%.1000s", summary), r.cfg.Model
-}
-
-// inWords returns what a reader of text should know of a report.
-func inWords(r *report.Report) string {
-	lines := []string{r.Hypothesis}
-	if r.SummaryBy != "" {
-		lines = append(lines, "In the words of the model "+r.SummaryBy+": "+r.Summary)
-	}
-	for _, m := range r.Missing {
-		lines = append(lines, fmt.Sprintf("Missing from %s: %s, as %s.", m.Node, m.What, m.Reason))
-	}
-	if f := r.Fix; f != nil && f.Approval != "" {
-		lines = append(lines, fmt.Sprintf("Proposed fix: %s It has not been made. For that, a person must run: mcpmesh approve %s", f.Summary, f.Approval))
-	} else if f != nil {
-		lines = append(lines, fmt.Sprintf("Possible fix: %s That is %s with %s, which has not been asked for: %s.", f.Summary, f.Tool, f.Arguments, cmp.Or(f.Error, "it was not wanted")))
-	}
-	return strings.Join(append(lines, "The signed report is "+r.URI), "\n")
 }
