@@ -80,7 +80,8 @@ func (s *Share) follow(g *generation, w *watcher) (err error) {
 	if err != nil {
 		return err
 	}
-	if g.index, err = index.Open(g.ctx, s.cfg.IndexFile, s.language, fmt.Sprint(s.cfg.Path, "\n", s.cfg.Language, "\n", s.cfg.Encoding)); err != nil {
+	settings := fmt.Sprint(s.cfg.Path, "\n", s.cfg.Language, "\n", s.cfg.Encoding)
+	if g.index, err = index.Open(g.ctx, s.cfg.IndexFile, s.language, settings); err != nil {
 		return err
 	}
 	defer g.index.Close()
@@ -109,7 +110,8 @@ func (f *follower) loop(top fs.FileInfo) error {
 		if err := f.indexSome(); err != nil {
 			return err
 		}
-		if f.list(); len(f.queued) == 0 {
+		f.list()
+		if len(f.queued) == 0 {
 			built()
 			f.queue, f.queued, f.stemmer = nil, nil, nil
 			select {
@@ -156,7 +158,8 @@ func (f *follower) scan(changed []string) error {
 			return err
 		}
 	}
-	if polling := !f.watcher.complete; f.polling.Swap(polling) != polling && !whole {
+	polling := !f.watcher.complete
+	if was := f.polling.Swap(polling); was != polling && !whole {
 		f.nextScan = time.Time{}
 	}
 	f.pending.Store(int64(len(f.queued)))
@@ -174,10 +177,12 @@ func (f *follower) scanPath(from string) error {
 			return f.ctx.Err()
 		}
 		f.watcher.count()
-		seen[e.Path], isFile = true, e.Path == from && f.index.File(from) != nil && !e.Mode.IsDir()
+		seen[e.Path] = true
+		named, old := e.Path == from, f.index.File(e.Path)
+		isFile = named && old != nil && !e.Mode.IsDir()
 		// A change can leave the stamp as it was, if it comes soon after another.
-		if old := f.index.File(e.Path); e.Path == from || old == nil || old.Stamp != e.Stamp {
-			f.enqueue(e, e.Path == from)
+		if named || old == nil || old.Stamp != e.Stamp {
+			f.enqueue(e, named)
 		}
 		if max(len(seen), len(f.queued)) > maxEntries {
 			return errTooMany
@@ -248,7 +253,8 @@ func (f *follower) put(b *index.Batch, e folder.Entry) *index.File {
 	record := index.File{Path: e.Path, Type: extract.TypeOf(e.Path)}
 	var d *extract.Document
 	file, info, err := f.folder.OpenEntry(e)
-	if record.Size, record.Modified = e.Size, e.Modified; err == nil { // else its mode is 0, so the next scan tries again
+	record.Size, record.Modified = e.Size, e.Modified
+	if err == nil { // else its mode is 0, so the next scan tries again
 		record.Stamp = folder.StampOf(info)
 		d, err = f.extract(f.ctx, e.Path, file, info)
 	}
@@ -280,9 +286,11 @@ func (f *follower) update(fill func(b *index.Batch, note func(before, after *ind
 		fill(b, func(before, after *index.File) {
 			switch was, is := readable(before), readable(after); {
 			case was && (!is || before.SHA256 != after.SHA256):
-				changed, f.unlisted = append(changed, before.Path), f.unlisted || !is
+				changed = append(changed, before.Path)
+				f.unlisted = f.unlisted || !is
 			case is && !was:
-				changed, f.unlisted = append(changed, after.Path), true
+				changed = append(changed, after.Path)
+				f.unlisted = true
 			}
 		})
 	})
@@ -296,7 +304,11 @@ func readable(f *index.File) bool { return f != nil && f.Skipped == "" }
 
 // list brings resources/list up to date, if that is due.
 func (f *follower) list() {
-	if !f.unlisted || time.Now().Before(f.nextList) || len(f.queued) > 0 && time.Since(f.nextList) < 10*listInterval {
+	due := f.nextList
+	if len(f.queued) > 0 { // then more is about to change
+		due = due.Add(10 * listInterval)
+	}
+	if !f.unlisted || time.Now().Before(due) {
 		return
 	}
 	f.listResources(f.index.Files(readable))

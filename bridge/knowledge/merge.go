@@ -27,7 +27,10 @@ func (s source) couldSay(out searchOutput, shares int) bool {
 	wrong := func(h control.Hit) bool {
 		return len(h.SHA256) != 64 || len(h.Snippet) > maxField || len(h.Copies) > maxCopies || foreign(h.Location) || slices.ContainsFunc(h.Copies, foreign)
 	}
-	return out.Statistics.Valid(shares) && len(out.Statistics.Terms) <= maxHits && len(out.Hits) <= maxHits && !slices.ContainsFunc(out.Hits, wrong)
+	if len(out.Statistics.Terms) > maxHits || len(out.Hits) > maxHits {
+		return false
+	}
+	return out.Statistics.Valid(shares) && !slices.ContainsFunc(out.Hits, wrong)
 }
 
 // locate returns where a file of the share is for the caller.

@@ -79,7 +79,8 @@ func (in readInput) lines(d *extract.Document, total int) (first, last int, err 
 	case in.Page > len(d.Pages):
 		err = fmt.Errorf("there is no page %d: the file has %d pages, and %d lines", in.Page, len(d.Pages), total)
 	case in.Page > 0:
-		if first = d.Pages[in.Page-1]; in.Page < len(d.Pages) {
+		first = d.Pages[in.Page-1]
+		if in.Page < len(d.Pages) {
 			last = d.Pages[in.Page] - 2 // an empty line parts them
 		}
 	case first > max(total, 1):

@@ -120,7 +120,8 @@ func (s *Share) notify(ctx context.Context, paths []string) {
 func (s *Share) listResources(files []*index.File) {
 	listed := make(map[string]bool)
 	for _, f := range files[:min(len(files), maxListed)] {
-		if listed[f.Path] = true; !s.listed[f.Path] {
+		listed[f.Path] = true
+		if !s.listed[f.Path] {
 			s.server.AddResource(&sdk.Resource{Name: f.Path, URI: s.uri(f.Path), MIMEType: extract.MediaType(f.Type)}, s.readResource)
 		}
 	}

@@ -61,7 +61,8 @@ func (s *Share) search(ctx context.Context, _ *mcp.Caller, in searchInput) (out 
 	}
 	var hits []index.Hit
 	err = s.withIndex(ctx, func(g *generation) (err error) {
-		if out.Pending = g.pending.Load(); in.StatisticsOnly {
+		out.Pending = g.pending.Load()
+		if in.StatisticsOnly {
 			out.Statistics, err = g.index.Statistics(ctx, q.Terms)
 		} else {
 			hits, out.Statistics, err = g.index.Search(ctx, q)

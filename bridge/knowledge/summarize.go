@@ -51,7 +51,8 @@ type summarizeOutput struct {
 }
 
 func (s *Share) summarize(ctx context.Context, req *sdk.CallToolRequest, in summarizeInput) (_ *sdk.CallToolResult, out summarizeOutput, err error) {
-	switch in.Sentences = cmp.Or(in.Sentences, defaultSentences); {
+	in.Sentences = cmp.Or(in.Sentences, defaultSentences)
+	switch {
 	case in.Path == "" && in.Query == "":
 		return nil, out, errors.New("give the path of a file, a query, or both")
 	case in.Sentences < 0 || in.Sentences > maxSentences:

@@ -136,7 +136,8 @@ func (w *watcher) add(dir string) {
 
 // count notes that a scan has met a file.
 func (w *watcher) count() {
-	if w.files++; w.complete && w.files > maxHeldOpen && runtime.GOOS != "linux" && runtime.GOOS != "windows" {
+	w.files++
+	if w.complete && w.files > maxHeldOpen && runtime.GOOS != "linux" && runtime.GOOS != "windows" {
 		w.giveUp(errors.New("it has too many files for this system"))
 	}
 }

@@ -66,7 +66,8 @@ func (d *Device) bundle(ctx context.Context, progress func(done, total int)) (ya
 	for i, p := range parts {
 		data, err := p.get()
 		if err != nil {
-			m.Failed, p.name, data = append(m.Failed, p.name), p.name+".error", []byte(err.Error()+"\n")
+			m.Failed = append(m.Failed, p.name)
+			p.name, data = p.name+".error", []byte(err.Error()+"\n")
 		}
 		// Close reports these errors.
 		_ = archive.WriteHeader(&tar.Header{Name: d.cfg.Name + "/" + p.name, Mode: 0o600, Size: int64(len(data)), ModTime: time.Now()})

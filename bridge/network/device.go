@@ -168,7 +168,8 @@ func (d *Device) watch() {
 		}
 		d.mu.Unlock()
 		pause := describeSeldom
-		if last = now; err != nil || d.local() {
+		last = now
+		if err != nil || d.local() {
 			pause = describeOften
 		}
 		if !wait.Sleep(d.ctx, pause) {

@@ -31,7 +31,8 @@ func (k *keeper[T]) put(v T) string {
 		k.ids = k.ids[1:]
 	}
 	id := newID()
-	k.ids, k.values[id] = append(k.ids, id), v
+	k.ids = append(k.ids, id)
+	k.values[id] = v
 	time.AfterFunc(k.life, func() { k.take(id) })
 	return id
 }

@@ -46,7 +46,8 @@ func (d *Device) listen(ctx context.Context, req *mcp.Request) error {
 		if len(initial) <= room {
 			result, room = result.With("initial", initial), room-len(initial)
 		}
-		subscriptions, accepted.URIs = append(subscriptions, s), append(accepted.URIs, uri)
+		subscriptions = append(subscriptions, s)
+		accepted.URIs = append(accepted.URIs, uri)
 		accepted.Results = accepted.Results.With(uri, result.Value())
 	}
 	req.Client.Notify(ctx, accepted.Acknowledgment())
@@ -66,7 +67,8 @@ func (d *Device) listen(ctx context.Context, req *mcp.Request) error {
 		case <-poll:
 			for _, s := range subscriptions {
 				before := s.contentID
-				if s.note(d.poll(ctx, s.target.path)); s.contentID != before && ctx.Err() == nil { // to fail is a change too
+				s.note(d.poll(ctx, s.target.path))
+				if s.contentID != before && ctx.Err() == nil { // to fail is a change too
 					req.Client.Notify(ctx, &jsonrpc.Message{Method: mcp.MethodUpdated, Params: s.describe().WithText("uri", s.uri)})
 				}
 			}
@@ -85,7 +87,8 @@ func (d *Device) subscribe(ctx context.Context, s *subscription) (initial jsonrp
 
 // note keeps the content-id of what has been read.
 func (s *subscription) note(node yang.Node, err error) {
-	if s.contentID = ""; err == nil {
+	s.contentID = ""
+	if err == nil {
 		s.contentID = contentID(node.JSON())
 	}
 }

@@ -26,7 +26,8 @@ func (d *Device) probeTools() []tool {
 		does(observer("ping", "Sends ICMP echo requests from the device, and reports the loss in percent and the round trips."),
 			func(c *call, in probe.Ping) (probe.PingResult, error) {
 				r, err := queued(d, probe.Ping.Run)(c, in)
-				if c.members["loss"] = r.Loss; r.RTT != nil { // where the draft has them
+				c.members["loss"] = r.Loss
+				if r.RTT != nil { // where the draft has them
 					c.members["rtt"] = r.RTT
 				}
 				return r, err

@@ -33,7 +33,8 @@ var (
 func (d *Device) prompts() map[string]string {
 	all := make(map[string]string)
 	builtin, _ := fs.Sub(builtinPrompts, "prompts") // the name is valid
-	if readPrompts(builtin, all); d.cfg.Prompts != "" {
+	readPrompts(builtin, all)
+	if d.cfg.Prompts != "" {
 		readPrompts(os.DirFS(d.cfg.Prompts), all)
 	}
 	return all
@@ -44,7 +45,10 @@ func readPrompts(folder fs.FS, into map[string]string) {
 	entries, _ := fs.ReadDir(folder, ".")
 	for _, e := range entries {
 		match := promptFile.FindStringSubmatch(e.Name())
-		if info, err := fs.Stat(folder, e.Name()); match == nil || err != nil || !info.Mode().IsRegular() || info.Size() > maxPrompt || len(into) == maxPrompts {
+		if match == nil || len(into) == maxPrompts {
+			continue
+		}
+		if info, err := fs.Stat(folder, e.Name()); err != nil || !info.Mode().IsRegular() || info.Size() > maxPrompt {
 			continue
 		}
 		if text, err := fs.ReadFile(folder, e.Name()); err == nil {

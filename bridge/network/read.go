@@ -152,15 +152,17 @@ func (d *Device) page(ctx context.Context, t target, level int, meta object, pro
 	}
 	limit := cmp.Or(t.limit, p.Len())
 	// What has needed consent is not kept for others to read.
-	if meta["entries"] = p.Len(); t.offset+limit < p.Len() && level == redactedLevel {
+	meta["entries"] = p.Len()
+	if t.offset+limit < p.Len() && level == redactedLevel {
 		if !kept {
 			t.snapshot = d.pages.put(p)
 		}
 		// With the slash it is within a token's scope that ends at this path.
 		next := fmt.Sprintf("%s/?limit=%d&offset=%d&snapshot=%s", d.uri(p.path), limit, t.offset+limit, t.snapshot)
-		if meta["next"] = next; t.xml {
-			meta["next"] = next + "&format=xml"
+		if t.xml {
+			next += "&format=xml"
 		}
+		meta["next"] = next
 	}
 	return p.Page(t.offset, limit), nil
 }

@@ -110,7 +110,8 @@ func (d *Device) askQuestion(c *call, in ticket) (opinion, error) {
 	}))
 	answer := c.req.Params.Object("inputResponses").Object("answer")
 	if c.req.Caller.Stateless() && answer == nil { // it calls again with the answer
-		c.members["resultType"], c.members["inputRequests"] = "input_required", object{"answer": object{"method": mcp.MethodSample, "params": params}}
+		c.members["resultType"] = "input_required"
+		c.members["inputRequests"] = object{"answer": object{"method": mcp.MethodSample, "params": params}}
 		return opinion{}, nil
 	}
 	if _, ok := d.questions.take(in.Ticket); !ok {

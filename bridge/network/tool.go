@@ -79,7 +79,8 @@ func (d *Device) Vet(req *mcp.Request) error {
 func (d *Device) find(description backend.Description, name string) (tool, error) {
 	var names []string
 	for _, t := range d.offered(description) {
-		if names = append(names, t.name); t.name == name {
+		names = append(names, t.name)
+		if t.name == name {
 			return t, nil
 		}
 	}
@@ -101,7 +102,8 @@ func (d *Device) call(ctx context.Context, req *mcp.Request) (object, error) {
 		return object{"isError": true, "content": []object{textContent(t.name + ": " + err.Error())}}, nil
 	case c.members["inputRequests"] == nil:
 		structured := jsonrpc.Value(backend.Encode(out))
-		c.members["structuredContent"], c.members["content"] = structured, append([]object{textContent(string(structured))}, c.content...)
+		c.members["structuredContent"] = structured
+		c.members["content"] = append([]object{textContent(string(structured))}, c.content...)
 	}
 	return c.members, nil
 }

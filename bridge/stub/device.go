@@ -191,7 +191,8 @@ func (d *Device) offer(tools []*tool, warnings []string) {
 
 func (d *Device) publish(v *view) {
 	old := d.view.Load()
-	if v.since, v.outdated = old.since, make(chan struct{}); v.state != old.state {
+	v.since, v.outdated = old.since, make(chan struct{})
+	if v.state != old.state {
 		v.since = time.Now()
 	}
 	d.view.Store(v)

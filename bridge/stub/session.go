@@ -124,10 +124,11 @@ func (s *session) exchange(m link.Message, timeout time.Duration, again func() b
 			sent++
 		}
 		// A link that is slow to send must still leave time for the reply.
+		left := max(time.Until(deadline), min(s.cfg.Retry, timeout)/4)
 		select {
 		case reply = <-a.reply:
 			return reply, sent, nil
-		case <-time.After(min(pause, max(time.Until(deadline), min(s.cfg.Retry, timeout)/4))):
+		case <-time.After(min(pause, left)):
 		case <-s.ctx.Done():
 			if len(a.reply) > 0 { // it came just before the link was lost
 				return <-a.reply, sent, nil

@@ -66,7 +66,8 @@ func Start(t testing.TB, name string, args ...string) *Process {
 		_ = cmd.Wait()
 	})
 	t.Cleanup(func() {
-		if stop(); t.Failed() && log.String() != "" {
+		stop()
+		if t.Failed() && log.String() != "" {
 			t.Logf("%s said:\n%s", name, &log)
 		}
 	})

@@ -92,7 +92,8 @@ func writePart(ctx context.Context, text *strings.Builder, part *zip.File) error
 				text.WriteByte('-')
 			}
 		case xml.EndElement:
-			if inText = false; skipped > 0 {
+			inText = false
+			if skipped > 0 {
 				skipped--
 			} else if t.Name.Local == "p" {
 				text.WriteByte('\n')

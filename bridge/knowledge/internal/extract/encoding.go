@@ -43,7 +43,8 @@ func decode(data []byte, legacy encoding.Encoding) (text, name string, guessed b
 	if enc == nil {
 		enc = legacy
 	}
-	if guessed = enc == nil; isMostlyUTF8(data) {
+	guessed = enc == nil
+	if isMostlyUTF8(data) {
 		return mend(data, enc), "utf-8", guessed
 	}
 	if guessed {

@@ -93,7 +93,8 @@ func Read(ctx context.Context, name string, r io.Reader, size int64, legacy enco
 		d.Type = PDF
 	}
 	if d.Type != PDF && d.Type != Docx {
-		if limit = maxText; isBinary(head) {
+		limit = maxText
+		if isBinary(head) {
 			return nil, errBinary
 		}
 	}

@@ -93,7 +93,8 @@ func oddities(text string) (n int) {
 			isAccented(a) && isAccented(b) && isAccented(c):
 			n += 2
 		case unicode.IsLetter(b) && unicode.IsLetter(c) && unicode.Is(unicode.Latin, b) != unicode.Is(unicode.Latin, c):
-			if n += 2; max(b, c) >= '\u3000' { // where a Latin word needs no space around it
+			n += 2
+			if max(b, c) >= '\u3000' { // where a Latin word needs no space around it
 				n--
 			}
 		}

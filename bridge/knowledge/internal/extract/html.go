@@ -30,7 +30,8 @@ func htmlText(source string) string {
 			if !hidden {
 				for line := range strings.Lines(string(z.Raw())) {
 					content, ended := strings.CutSuffix(line, "\n")
-					if text = append(text, oneLine(html.UnescapeString(content))...); ended {
+					text = append(text, oneLine(html.UnescapeString(content))...)
+					if ended {
 						text = append(text, '\n')
 					}
 				}

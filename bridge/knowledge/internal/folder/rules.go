@@ -82,7 +82,8 @@ var braces = strings.NewReplacer(`\\`, `\\`, `\{`, `\{`, `\}`, `\}`, "{", `\{`, 
 
 func parseRules(dir, text string) (list rules) {
 	for line := range strings.SplitSeq(text, "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		if escapes := len(line) - len(strings.TrimRight(line, `\`)); escapes%2 == 1 { // its space has been trimmed

@@ -66,7 +66,7 @@ type File struct {
 	folder.Stamp
 	Type, SHA256 string
 	Encoding     string
-	Guessed      bool   // the encoding is
+	Guessed      bool   // nothing has proved the encoding
 	Skipped      string // why it has no passages, or ""
 	Private      bool   // not even its name may be shown
 
@@ -195,7 +195,8 @@ func (x *Index) setLocked(path string, f *File) {
 		x.counts.add(old, -1)
 		delete(x.byPath, path)
 		delete(x.byID, old.id)
-		if x.byHash[old.SHA256] = slices.DeleteFunc(x.byHash[old.SHA256], func(f *File) bool { return f == old }); len(x.byHash[old.SHA256]) == 0 {
+		x.byHash[old.SHA256] = slices.DeleteFunc(x.byHash[old.SHA256], func(f *File) bool { return f == old })
+		if len(x.byHash[old.SHA256]) == 0 {
 			delete(x.byHash, old.SHA256)
 		}
 	}

@@ -150,7 +150,8 @@ func (x *Index) scoreLocked(ctx context.Context, terms []term, q Query) (matches
 		}
 		own.Terms[t.name] = int64(len(list))
 		terms[i].weight = basis.weight(t.name)
-		if matches = merge(matches, list, terms[i], meanLength); t.required {
+		matches = merge(matches, list, terms[i], meanLength)
+		if t.required {
 			required++
 		}
 	}

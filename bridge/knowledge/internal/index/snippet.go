@@ -64,7 +64,8 @@ func (f *finder) best(text string) (at int) {
 			}
 			if !seen[m.term] {
 				seen[m.term] = true
-				if weight += terms[m.term].weight; m.at < first.at+len(line) { // so that the line is the one to go to
+				weight += terms[m.term].weight
+				if m.at < first.at+len(line) { // so that the line is the one to go to
 					weight += terms[m.term].weight
 				}
 			}

@@ -92,7 +92,8 @@ func (b *Batch) Remove(path string) {
 
 // Put adds or replaces a file. d is nil if the file is skipped.
 func (b *Batch) Put(f File, d *extract.Document) {
-	if b.Remove(f.Path); b.err == nil {
+	b.Remove(f.Path)
+	if b.err == nil {
 		b.err = b.tx.QueryRow(`SELECT coalesce(max(id), 0) + 1 FROM files`).Scan(&f.id)
 	}
 	if d != nil {
@@ -117,7 +118,8 @@ func (b *Batch) putPassages(f *File, d *extract.Document) {
 		b.run(b.addPassage, id, p.line, p.page, p.text)
 		b.run(b.addStems, id, stems)
 		f.words += length
-		if f.passages++; f.passages == 1<<placeBits || b.err != nil {
+		f.passages++
+		if f.passages == 1<<placeBits || b.err != nil {
 			return
 		}
 	}

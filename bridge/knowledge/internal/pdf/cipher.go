@@ -57,7 +57,8 @@ func (f *file) legacyKey(revision int, e dict) []byte {
 	}
 	sum, size, check, rounds := md5.Sum(seed), 5, []byte(emptyPassword), 1
 	if revision >= 3 {
-		if size = min(max(int(f.number(e["Length"]))/8, 5), 16); revision == 4 {
+		size = min(max(int(f.number(e["Length"]))/8, 5), 16)
+		if revision == 4 {
 			size = 16
 		}
 		for range 50 {
@@ -107,7 +108,8 @@ func hardenedHash(revision int, salt []byte) []byte {
 			h = sha512.New()
 		}
 		h.Write(e)
-		if k = h.Sum(nil); round >= 64 && int(e[len(e)-1]) <= round-32 {
+		k = h.Sum(nil)
+		if round >= 64 && int(e[len(e)-1]) <= round-32 {
 			break
 		}
 	}

@@ -80,7 +80,8 @@ func (f *file) corrupt(why string) { f.fail(fmt.Errorf("%w: %s", ErrCorrupt, why
 
 // spend charges n bytes, and reports whether the work may go on.
 func (f *file) spend(n int) bool {
-	if f.budget -= n; f.budget < 0 || f.room <= 0 || len(f.objects) > maxObjects {
+	f.budget -= n
+	if f.budget < 0 || f.room <= 0 || len(f.objects) > maxObjects {
 		f.fail(ErrTooLarge)
 	}
 	f.fail(f.ctx.Err())
@@ -90,14 +91,15 @@ func (f *file) spend(n int) bool {
 // findObjects reads the file from its start and not by its cross-reference
 // table, which is the part that is most often wrong. It returns the object streams.
 func (f *file) findObjects(data []byte) (containers []ref) {
-	s := &scanner{data: data}
+	s := &scanner{data: data, refs: true}
 	for number, generation := "", ""; s.more() && f.spend(0); {
 		word := s.span(isRegular)
 		if len(word) == 0 {
 			s.pos++
 		}
 		n, err := strconv.Atoi(number)
-		switch s.refs, s.room = true, maxValues; {
+		s.room = maxValues
+		switch {
 		case string(word) == "trailer":
 			d, _ := s.value().(dict)
 			f.addTrailer(d)
@@ -132,7 +134,8 @@ func (f *file) addTrailer(d dict) {
 // streamData reads the data after a dictionary, if there is any. The length is
 // believed only if the stream ends there.
 func (s *scanner) streamData(length int) (raw []byte, ok bool) {
-	if s.more(); !s.skip("stream") {
+	s.more()
+	if !s.skip("stream") {
 		return nil, false
 	}
 	s.skip("\r")

@@ -129,7 +129,8 @@ func (f *file) readSimple(t *font, d dict) {
 		t.widths[int(f.number(d["FirstChar"]))+i] = unit * f.number(w)
 	}
 	if len(widths) == 0 { // as the standard fonts may have it
-		if t.missing = 500; strings.HasPrefix(string(f.name(d["BaseFont"])), "Courier") {
+		t.missing = 500
+		if strings.HasPrefix(string(f.name(d["BaseFont"])), "Courier") {
 			t.missing = 600
 		}
 	}

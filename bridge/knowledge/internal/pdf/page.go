@@ -222,7 +222,8 @@ func (p *page) draw(g *graphics, glyph glyph) {
 	g.advance(glyph.width / 1000 * g.size)
 	m = g.pen.times(g.ctm)
 	p.x, p.y = m[4], m[5]
-	if g.advance(g.charSpacing); glyph.space {
+	g.advance(g.charSpacing)
+	if glyph.space {
 		g.advance(g.wordSpacing)
 	}
 }

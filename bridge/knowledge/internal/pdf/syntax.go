@@ -43,7 +43,8 @@ func isRegular(c byte) bool { return !isSpace(c) && strings.IndexByte("()<>[]{}/
 // more skips spaces and comments, and reports whether anything is left.
 func (s *scanner) more() bool {
 	for s.pos < len(s.data) {
-		if s.span(isSpace); !s.skip("%") {
+		s.span(isSpace)
+		if !s.skip("%") {
 			break
 		}
 		s.span(func(c byte) bool { return c != '\n' && c != '\r' })
@@ -116,7 +117,8 @@ func (s *scanner) nested(depth int) any {
 // skipRefTail skips the "0 R" after a number, if that is what follows.
 func (s *scanner) skipRefTail() bool {
 	start := s.pos
-	if s.span(isSpace); len(s.span(isDigit)) > 0 && len(s.span(isSpace)) > 0 && s.skip("R") {
+	s.span(isSpace)
+	if len(s.span(isDigit)) > 0 && len(s.span(isSpace)) > 0 && s.skip("R") {
 		return true
 	}
 	s.pos = start

@@ -53,7 +53,8 @@ func InterfaceModules() []Module {
 
 // SetEnabled sets the administrative state.
 func (i *Interface) SetEnabled(enabled bool) {
-	if i.Enabled, i.AdminStatus = enabled, "down"; enabled {
+	i.Enabled, i.AdminStatus = enabled, "down"
+	if enabled {
 		i.AdminStatus = "up"
 	}
 }
@@ -74,7 +75,8 @@ func (i *Interface) SetIP(mtu int, addresses []netip.Prefix) {
 			ip = i.IPv4
 		}
 		if ip != nil && !seen[a.Addr()] {
-			ip.Addresses, seen[a.Addr()] = append(ip.Addresses, Address{a.Addr(), a.Bits()}), true
+			seen[a.Addr()] = true
+			ip.Addresses = append(ip.Addresses, Address{a.Addr(), a.Bits()})
 		}
 	}
 }

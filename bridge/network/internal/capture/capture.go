@@ -127,7 +127,9 @@ func findInterface(name string) (index int, names map[int]string, err error) {
 	names = make(map[int]string)
 	var list []string
 	for _, i := range all {
-		if names[i.Index], list = i.Name, append(list, i.Name); i.Name == name {
+		names[i.Index] = i.Name
+		list = append(list, i.Name)
+		if i.Name == name {
 			index = i.Index
 		}
 	}

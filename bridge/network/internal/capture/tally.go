@@ -138,7 +138,8 @@ func (t *Tally) add(f frame) {
 	default: // such as an error that quotes a probe
 		return
 	}
-	if s.Mark = int(binary.BigEndian.Uint32(f.data[len(f.data)-markSize:])); f.kind == outgoing {
+	s.Mark = int(binary.BigEndian.Uint32(f.data[len(f.data)-markSize:]))
+	if f.kind == outgoing {
 		s.Direction = "out"
 	}
 	i, known := t.rows[s]
@@ -148,10 +149,12 @@ func (t *Tally) add(f frame) {
 		return
 	case !known:
 		i = len(t.rows)
-		t.rows[s], t.counts.Rows = i, append(t.counts.Rows, Row{Sighting: s})
+		t.rows[s] = i
+		t.counts.Rows = append(t.counts.Rows, Row{Sighting: s})
 	}
 	row := &t.counts.Rows[i]
-	if row.Packets++; row.Packets <= keptOfRow && t.file.Count < keptInAll {
+	row.Packets++
+	if row.Packets <= keptOfRow && t.file.Count < keptInAll {
 		t.file.add(f, p, s.Interface)
 	}
 }

@@ -93,7 +93,8 @@ func (d *device) call(ctx context.Context, method string, request message, take 
 	if err != nil {
 		return err
 	}
-	if req.Header = (http.Header{"Content-Type": {"application/grpc"}, "Te": {"trailers"}}); d.cfg.User != "" {
+	req.Header = http.Header{"Content-Type": {"application/grpc"}, "Te": {"trailers"}}
+	if d.cfg.User != "" {
 		req.Header.Set("Username", d.cfg.User)
 		req.Header.Set("Password", d.cfg.Password)
 	}

@@ -63,7 +63,8 @@ func (m message) next() (f field, rest message, ok bool) {
 		return f, m, false
 	}
 	_, _, tag := protowire.ConsumeTag(m)
-	switch f.id = id; kind {
+	f.id = id
+	switch kind {
 	case protowire.BytesType:
 		f.content, _ = protowire.ConsumeBytes(m[tag:])
 	case protowire.VarintType:
@@ -87,8 +88,10 @@ func (m message) valid() bool {
 // all yields the content of each field with a number.
 func (m message) all(id protowire.Number) iter.Seq[message] {
 	return func(yield func(message) bool) {
-		for f, rest, ok := m.next(); ok && (f.id != id || yield(f.content)); {
-			f, rest, ok = rest.next()
+		for f, rest, ok := m.next(); ok; f, rest, ok = rest.next() {
+			if f.id == id && !yield(f.content) {
+				return
+			}
 		}
 	}
 }

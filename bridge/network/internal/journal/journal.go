@@ -154,7 +154,8 @@ func (j *Journal) applyLocked(ctx context.Context, id string, plan backend.Plan,
 		if !r.open() {
 			continue
 		}
-		if pending++; r.Plan.Target == plan.Target || pending == maxPending {
+		pending++
+		if r.Plan.Target == plan.Target || pending == maxPending {
 			return Change{}, fmt.Errorf("the change %s (%s) is still %s: commit it or roll it back first", r.Change.ID, r.Change.Summary, r.Change.State)
 		}
 	}

@@ -86,7 +86,8 @@ func routing(context.Context) (any, error) {
 		ip := []string{"ipv4", "ipv6"}[i]
 		for _, table := range slices.Sorted(maps.Keys(tables)) {
 			r := rib{Name: fmt.Sprint(ip, "-", table), Family: "ietf-" + ip + "-unicast-routing:" + ip + "-unicast"}
-			if r.Routes.Route = tables[table]; table == unix.RT_TABLE_MAIN {
+			r.Routes.Route = tables[table]
+			if table == unix.RT_TABLE_MAIN {
 				r.Name = ip + "-main"
 			}
 			ribs = append(ribs, r)

@@ -66,7 +66,8 @@ func planRule(ctx context.Context, id string, e backend.ACLEdit) (p backend.Plan
 	} else {
 		r := c.rules[in.Index]
 		in.Rule, in.Fingerprint, in.Handle = jsontext.Value(r.Without("handle").Value()), r.fingerprint(), handle
-		if in.Copies = len(in.copiesIn(c)); in.Index+1 < len(c.rules) {
+		in.Copies = len(in.copiesIn(c))
+		if in.Index+1 < len(c.rules) {
 			in.Before = c.rules[in.Index+1].handle()
 		}
 		texts, err := ruleTexts(ctx)

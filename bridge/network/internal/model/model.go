@@ -32,7 +32,8 @@ func (s *Set) Load(name string, fetch func(name string) (string, error)) error {
 		s.files = make(map[string]*statement)
 	}
 	file, _ := parse(source) // one that cannot be read is as good as none
-	if s.files[name], s.tree = file, nil; file == nil {
+	s.files[name], s.tree = file, nil
+	if file == nil {
 		return nil
 	}
 	for _, needed := range slices.Concat(file.all("import"), file.all("include")) {
@@ -77,7 +78,8 @@ func (s *Set) Tree() *Node {
 // expand gives n the nodes that are defined in a statement.
 func (n *Node) expand(in *statement, prefix string, depth int) {
 	for _, c := range in.children {
-		if n.set.steps++; depth > maxDepth || n.set.steps > maxSteps {
+		n.set.steps++
+		if depth > maxDepth || n.set.steps > maxSteps {
 			return
 		}
 		switch c.keyword {

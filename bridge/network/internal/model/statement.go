@@ -35,14 +35,18 @@ func parse(source string) (*statement, error) {
 		switch {
 		case strings.HasPrefix(t, "//") || strings.HasPrefix(t, "/*") || t == "+":
 		case t == "}":
-			if open, depth = open.parent, depth-1; open == nil {
+			open, depth = open.parent, depth-1
+			if open == nil {
 				return nil, errors.New("a brace closes nothing")
 			}
 		case t == ";" || t == "{":
-			if next.parent, open.children = open, append(open.children, next); t == "{" {
+			next.parent = open
+			open.children = append(open.children, next)
+			if t == "{" {
 				open, depth = next, depth+1
 			}
-			if next = new(statement); depth > maxDepth {
+			next = new(statement)
+			if depth > maxDepth {
 				return nil, errors.New("it is nested too deeply")
 			}
 		case next.keyword == "":

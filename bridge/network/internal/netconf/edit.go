@@ -105,7 +105,8 @@ func (d *device) configured(ctx context.Context, name string) (*element, error) 
 	}
 	var names []string
 	for _, i := range data.child("interfaces").children {
-		if names = append(names, i.word("name")); i.word("name") == name {
+		names = append(names, i.word("name"))
+		if i.word("name") == name {
 			return i, nil
 		}
 	}

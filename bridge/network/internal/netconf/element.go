@@ -34,7 +34,8 @@ func parseXML(data []byte) (*element, error) {
 				return nil, errors.New("the device has sent XML that is nested too deeply")
 			}
 			child := &element{name: t.Name, attributes: t.Attr, parent: e}
-			e.children, e, text = append(e.children, child), child, text[:0]
+			e.children = append(e.children, child)
+			e, text = child, text[:0]
 		case xml.CharData:
 			text = append(text, t...)
 		case xml.EndElement:

@@ -37,7 +37,8 @@ func (l *link) encode(e *element, schema *model.Node, module string) jsonrpc.Val
 				values = append(values, l.encodeLeaf(c, node.Types()))
 			}
 		}
-		if len(values) > 1 || node.Repeats() || node == nil && module != "" && groups[name][0].find("name") != nil {
+		looksLikeList := node == nil && module != "" && groups[name][0].find("name") != nil
+		if len(values) > 1 || node.Repeats() || looksLikeList {
 			o = o.With(name, jsonrpc.Array(values))
 		} else {
 			o = o.With(name, values[0])

@@ -64,8 +64,9 @@ func (d *device) with(ctx context.Context, f func(*link) error) (err error) {
 		return context.Cause(ctx)
 	}
 	defer func() { d.link <- l }()
-	for fresh := false; !fresh; l = nil {
-		if fresh = l == nil; fresh {
+	for {
+		fresh := l == nil
+		if fresh {
 			if l, err = connect(ctx, d.cfg); err != nil {
 				return err
 			}
@@ -75,8 +76,11 @@ func (d *device) with(ctx context.Context, f func(*link) error) (err error) {
 			return err
 		}
 		l.close()
+		l = nil
+		if fresh {
+			return err
+		}
 	}
-	return err
 }
 
 func connect(ctx context.Context, cfg config.NetworkDevice) (*link, error) {

@@ -140,7 +140,8 @@ func (s *session) call(ctx context.Context, operation string) (*element, error) 
 }
 
 func (s *session) send(message string) error {
-	if message = `<?xml version="1.0" encoding="UTF-8"?>` + message; s.chunked {
+	message = `<?xml version="1.0" encoding="UTF-8"?>` + message
+	if s.chunked {
 		message = fmt.Sprintf("\n#%d\n%s\n##\n", len(message), message)
 	} else {
 		message += endOfMessage

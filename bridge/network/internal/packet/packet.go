@@ -51,7 +51,8 @@ func Parse(b []byte) (p Packet) {
 		p.Headers, next = 40, b[6]
 		for first && p.Headers+8 <= len(b) && (next == hopByHop || next == routing || next == fragment || next == destination) {
 			h := b[p.Headers:]
-			if p.Headers += 8; next == fragment {
+			p.Headers += 8
+			if next == fragment {
 				first = binary.BigEndian.Uint16(h[2:])>>3 == 0
 			} else {
 				p.Headers += 8 * int(h[1])

@@ -87,7 +87,8 @@ func (p Ping) run(ctx context.Context, segments []netip.Addr, progress Progress)
 		return PingResult{}, err
 	}
 	defer s.close()
-	if s.mark = uint32(p.Mark); segments != nil {
+	s.mark = uint32(p.Mark)
+	if segments != nil {
 		if s.to.Is4() {
 			return PingResult{}, errors.New("the destination of an SRv6 path must be an IPv6 address")
 		}
@@ -112,10 +113,12 @@ func (p Ping) run(ctx context.Context, segments []netip.Addr, progress Progress)
 			until = time.Now().Add(timeout)
 		}
 		a, err := s.send(seq, p.Size)
-		for t.add(a); err == nil && (!last || len(t.waiting) > 0); t.add(a) {
+		t.add(a)
+		for err == nil && (!last || len(t.waiting) > 0) {
 			if a, err = s.receive(until); a == nil {
 				break
 			}
+			t.add(a)
 		}
 		if err != nil {
 			return PingResult{}, cmp.Or(context.Cause(ctx), err)
@@ -143,7 +146,8 @@ func (t *tally) add(a *answer) {
 	}
 	i := slices.IndexFunc(t.Errors, func(r Refusal) bool { return r.Error == a.kind && r.From == a.from })
 	if i < 0 {
-		i, t.Errors = len(t.Errors), append(t.Errors, Refusal{Error: a.kind, From: a.from, MTU: a.mtu})
+		i = len(t.Errors)
+		t.Errors = append(t.Errors, Refusal{Error: a.kind, From: a.from, MTU: a.mtu})
 	}
 	t.Errors[i].Count++
 }

@@ -1,5 +1,5 @@
-// Package probe sends ICMP echo requests from this machine, and makes pings and
-// traces of them. It starts no program.
+// Package probe tries paths from this machine: by pings and traces, which it makes
+// of ICMP echo requests, and by TCP connections. It starts no program.
 package probe
 
 import (
@@ -20,7 +20,10 @@ import (
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/packet"
 )
 
-const echoHeader, markSize = 8, 4
+const (
+	echoHeader, markSize       = 8, 4   // bytes
+	echoRequest4, echoRequest6 = 8, 128 // types of ICMP
+)
 
 // What can come of a probe, other than silence.
 const (
@@ -60,7 +63,8 @@ func (p Path) resolve(ctx context.Context) (to, from netip.Addr, err error) {
 		}
 		to = found[0]
 	}
-	switch to, from = to.Unmap(), from.Unmap(); {
+	to, from = to.Unmap(), from.Unmap()
+	switch {
 	case to.IsMulticast() || to.IsUnspecified():
 		err = fmt.Errorf("the destination %s is not the address of one host", to)
 	case from.IsValid() && from.Is4() != to.Is4():
@@ -134,9 +138,11 @@ func (s *socket) send(seq, payload int) (*answer, error) {
 	if s.mark != 0 {
 		binary.BigEndian.PutUint32(b[len(b)-markSize:], s.mark)
 	}
-	if b[0] = 128; s.to.Is4() { // the kernel sums for IPv6
-		b[0] = 8
+	if s.to.Is4() {
+		b[0] = echoRequest4
 		binary.BigEndian.PutUint16(b[2:], checksum(b))
+	} else {
+		b[0] = echoRequest6 // which the kernel sums
 	}
 	_, err := s.conn.WriteToIP(b, &net.IPAddr{IP: s.to.AsSlice(), Zone: s.to.Zone()})
 	errno, _ := errors.AsType[syscall.Errno](err)
@@ -203,7 +209,9 @@ func parse(m []byte, v4 bool, id uint16) *answer {
 	if v4 {
 		kinds, request = kinds4, "8/0"
 	}
-	a, echo := &answer{kind: cmp.Or(kinds[[2]int{int(m[0]), int(m[1])}], kinds[[2]int{int(m[0]), -1}])}, m
+	typ, code := int(m[0]), int(m[1])
+	a := &answer{kind: cmp.Or(kinds[[2]int{typ, code}], kinds[[2]int{typ, -1}])}
+	echo := m
 	if a.kind != echoed { // then it quotes the probe
 		quoted := packet.Parse(m[echoHeader:])
 		if a.kind == "" || quoted.ICMP != request {
@@ -214,7 +222,8 @@ func parse(m []byte, v4 bool, id uint16) *answer {
 	if binary.BigEndian.Uint16(echo[4:]) != id {
 		return nil
 	}
-	if a.seq = int(binary.BigEndian.Uint16(echo[6:])); a.kind == tooBig {
+	a.seq = int(binary.BigEndian.Uint16(echo[6:]))
+	if a.kind == tooBig {
 		a.mtu = int(binary.BigEndian.Uint16(m[6:]))
 	}
 	return a

@@ -77,17 +77,20 @@ func (t Trace) run(ctx context.Context, measure bool, progress Progress) (r Trac
 	r.Address = s.to
 	for n, silent := 1, 0; n <= t.MaxHops && silent < maxSilent && !r.Reached; n++ {
 		hop, kind, err := tr.hop(n)
-		if r.Reached = kind == echoed; err == nil && measure && (r.Reached || kind == expired) {
+		r.Reached = kind == echoed
+		if err == nil && measure && (r.Reached || kind == expired) {
 			hop.MTU, hop.BlackHole, err = tr.measure(cmp.Or(r.MTU, largestPacket))
 			r.MTU = hop.MTU
 		}
 		if err != nil {
 			return r, cmp.Or(context.Cause(ctx), err)
 		}
-		if r.Hops = append(r.Hops, hop); hop.Error != "" {
+		r.Hops = append(r.Hops, hop)
+		if hop.Error != "" {
 			break
 		}
-		if silent++; kind != "" {
+		silent++
+		if kind != "" {
 			silent = 0
 		}
 		progress(n, t.MaxHops)

@@ -60,7 +60,8 @@ func (d *device) Read(ctx context.Context, top string) (jsonrpc.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	if req.Header.Set("Accept", "application/yang-data+json"); d.cfg.User != "" {
+	req.Header.Set("Accept", "application/yang-data+json")
+	if d.cfg.User != "" {
 		req.SetBasicAuth(d.cfg.User, d.cfg.Password)
 	}
 	resp, err := d.client.Do(req)

@@ -80,11 +80,13 @@ func Of(t reflect.Type) map[string]any {
 		properties := make(map[string]any)
 		var required []string
 		for _, f := range fieldsOf(t) {
-			if properties[f.name] = f.schema(); f.required {
+			properties[f.name] = f.schema()
+			if f.required {
 				required = append(required, f.name)
 			}
 		}
-		if s["properties"] = properties; required != nil {
+		s["properties"] = properties
+		if required != nil {
 			s["required"] = required
 		}
 	}

@@ -96,7 +96,8 @@ func (a *agent) walk(oid string) table {
 	t := make(table)
 	if a.err == nil {
 		a.err = a.BulkWalk(oid, func(v gosnmp.SnmpPDU) error {
-			if t[strings.TrimPrefix(v.Name, oid+".")] = v.Value; len(t) > maxValues {
+			t[strings.TrimPrefix(v.Name, oid+".")] = v.Value
+			if len(t) > maxValues {
 				return backend.ErrTooLong
 			}
 			return nil

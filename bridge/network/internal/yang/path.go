@@ -107,9 +107,8 @@ func NearestName(name string, candidates []string) string {
 	if len(candidates) == 0 {
 		return ""
 	}
-	return slices.MinFunc(candidates, func(a, b string) int {
-		return cmp.Compare(4*distance(Local(name), Local(a))+distance(name, a), 4*distance(Local(name), Local(b))+distance(name, b))
-	})
+	score := func(c string) int { return 4*distance(Local(name), Local(c)) + distance(name, c) }
+	return slices.MinFunc(candidates, func(a, b string) int { return cmp.Compare(score(a), score(b)) })
 }
 
 func distance(a, b string) int {

@@ -70,7 +70,8 @@ func (s *Scanner) find(wanted func(n int) bool) (offset, n int) {
 func (s *Scanner) fill(timed bool) error {
 	if timed || s.timed {
 		var deadline time.Time
-		if s.timed = timed; timed {
+		s.timed = timed
+		if timed {
 			deadline = time.Now().Add(gap)
 		}
 		if err := s.port.SetReadDeadline(deadline); err != nil {
@@ -79,7 +80,8 @@ func (s *Scanner) fill(timed bool) error {
 	}
 	s.buf = slices.Grow(s.buf, 256)
 	n, err := s.port.Read(s.buf[len(s.buf):cap(s.buf)])
-	if s.buf = s.buf[:len(s.buf)+n]; n > 0 {
+	s.buf = s.buf[:len(s.buf)+n]
+	if n > 0 {
 		return nil
 	}
 	return err

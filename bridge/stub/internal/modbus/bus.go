@@ -96,7 +96,8 @@ func (l *line) read() {
 				u.deliver(received{err: err})
 			} else if b[0] == u.address {
 				m, newest := u.unanswered.settle(b[1 : len(b)-2])
-				if u.deliver(received{Message: m}); newest {
+				u.deliver(received{Message: m})
+				if newest {
 					u.answered.Raise()
 				}
 			}

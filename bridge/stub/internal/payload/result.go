@@ -124,12 +124,14 @@ func numberText(v any) (string, bool) {
 	case uint64, int64, *big.Int:
 		return fmt.Sprint(v), true
 	case float32:
-		return strconv.FormatFloat(float64(v), 'g', -1, 32), !math.IsNaN(float64(v - v))
+		return strconv.FormatFloat(float64(v), 'g', -1, 32), finite(float64(v))
 	case float64:
-		return strconv.FormatFloat(v, 'g', -1, 64), !math.IsNaN(v - v)
+		return strconv.FormatFloat(v, 'g', -1, 64), finite(v)
 	}
 	return "", false
 }
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 // decimal writes x exactly if that is short, and otherwise as the nearest float64.
 func decimal(x *big.Rat) string {

@@ -56,7 +56,8 @@ func valueSchema(f config.Field) jsonrpc.Object {
 		return schema.With("maxLength", jsonrpc.Int(int64(f.Size)))
 	case f.Kind == config.Bytes:
 		digits := jsonrpc.Int(2 * int64(f.Size))
-		if schema = schema.WithText("pattern", "^([0-9a-fA-F]{2})*$").With("maxLength", digits); !f.Variable {
+		schema = schema.WithText("pattern", "^([0-9a-fA-F]{2})*$").With("maxLength", digits)
+		if !f.Variable {
 			return schema.With("minLength", digits)
 		}
 	}

@@ -46,7 +46,8 @@ func parseFields(list, prefix string) (fields []config.Field, _ error) {
 			name, typ = prefix+strconv.Itoa(len(fields)+1), text
 		}
 		f, ok := parseField(typ)
-		if f.Name = name; !ok || !config.ValidToolName(name) {
+		f.Name = name
+		if !ok || !config.ValidToolName(name) {
 			return nil, fmt.Errorf("%.64q is not a name and a type", text)
 		}
 		fields = append(fields, f)
@@ -64,7 +65,8 @@ func parseField(text string) (f config.Field, ok bool) {
 	n := frame.MaxPacket
 	if bounded {
 		digits, closed := strings.CutSuffix(bound, "]")
-		if n, _ = strconv.Atoi(digits); !closed || n < 1 || n > frame.MaxPacket {
+		n, _ = strconv.Atoi(digits)
+		if !closed || n < 1 || n > frame.MaxPacket {
 			return f, false
 		}
 	}

@@ -20,7 +20,8 @@ func List() ([]Info, error) {
 		dir, _ := filepath.EvalSymlinks(device) // "" if it has just been unplugged
 		for ; len(dir) > 1 && p.USB == ""; dir = filepath.Dir(dir) {
 			if vendor := attribute(dir, "idVendor"); vendor != "" {
-				p.USB, p.Serial, p.Product = vendor+":"+attribute(dir, "idProduct"), attribute(dir, "serial"), attribute(dir, "product")
+				p.USB = vendor + ":" + attribute(dir, "idProduct")
+				p.Serial, p.Product = attribute(dir, "serial"), attribute(dir, "product")
 			}
 		}
 		ports = append(ports, p)
