@@ -42,20 +42,10 @@ type dialer func(context.Context) (link.Link, error)
 
 func (g *Gateway) dialer(cfg config.Device) dialer {
 	switch l := cfg.Link; l.Kind {
-	case config.BLE:
+	case config.BLE, config.CAN, config.SPI:
 		return func(ctx context.Context) (link.Link, error) {
-			wire, err := ble.Dial(ctx, l)
+			wire, err := dialPackets(ctx, l)
 			return link.CBOR(wire), err
-		}
-	case config.CAN:
-		return func(context.Context) (link.Link, error) {
-			wire, err := can.Dial(l)
-			return link.CBOR(wire), err
-		}
-	case config.SPI:
-		return func(context.Context) (link.Link, error) {
-			bus, err := spi.Open(l)
-			return link.CBOR(spi.New(bus)), err
 		}
 	case config.MQTT:
 		return func(ctx context.Context) (link.Link, error) { return mqtt.Dial(ctx, l) }
@@ -73,6 +63,18 @@ func (g *Gateway) dialer(cfg config.Device) dialer {
 		port, err := ports.Dial(ctx)
 		return serialLink(port, cfg), err
 	}
+}
+
+// dialPackets opens a link on BLE, CAN or SPI.
+func dialPackets(ctx context.Context, l config.Link) (link.Wire, error) {
+	switch l.Kind {
+	case config.BLE:
+		return ble.Dial(ctx, l)
+	case config.CAN:
+		return can.Dial(l)
+	}
+	bus, err := spi.Open(l)
+	return spi.New(bus), err
 }
 
 func serialLink(port frame.Port, cfg config.Device) link.Link {

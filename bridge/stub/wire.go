@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/ble"
-	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/can"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/mqtt"
-	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/spi"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/uart"
 	"github.com/mcpmesh/mcpmesh/internal/config"
 )
@@ -18,15 +15,9 @@ import (
 // loose bytes on a serial port, messages on MQTT, and packets on the others.
 func OpenWire(ctx context.Context, l config.Link) (link.Wire, error) {
 	switch l.Kind {
-	case config.BLE:
-		wire, err := ble.Dial(ctx, l)
+	case config.BLE, config.CAN, config.SPI:
+		wire, err := dialPackets(ctx, l)
 		return undamaged{wire}, err
-	case config.CAN:
-		wire, err := can.Dial(l)
-		return undamaged{wire}, err
-	case config.SPI:
-		bus, err := spi.Open(l)
-		return undamaged{spi.New(bus)}, err
 	case config.MQTT:
 		return mqtt.DialWire(ctx, l)
 	}
