@@ -17,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcpmesh/mcpmesh/bridge/internal/lane"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/capture"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/gnmi"
@@ -31,12 +32,8 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
-const (
-	// readTimeout is less than a router allows a request, so that the caller hears why.
-	readTimeout = mcp.RequestTimeout - 5*time.Second
-
-	maxBusy = 32 // readings and tool calls at once
-)
+// readTimeout is less than a router allows a request, so that the caller hears why.
+const readTimeout = mcp.RequestTimeout - 5*time.Second
 
 // A Device is an [mcp.Server].
 type Device struct {
@@ -45,7 +42,8 @@ type Device struct {
 	backend backend.Backend
 	journal *journal.Journal // nil unless the back end can edit
 	tools   []tool
-	busy    chan struct{}
+	busy    chan struct{} // holds one for each reading or call that runs
+	lanes   lane.Set      // on the way to busy
 	packing chan struct{} // holds one while a bundle is made
 
 	pages     keeper[pages]
@@ -99,7 +97,8 @@ func open(cfg config.NetworkDevice, b backend.Backend, db *store.Store, log *slo
 		return nil, fmt.Errorf("prompts: %w", err)
 	}
 	d := &Device{
-		cfg: cfg, log: log, backend: b, busy: make(chan struct{}, maxBusy), packing: make(chan struct{}, 1),
+		cfg: cfg, log: log, backend: b,
+		busy: make(chan struct{}, maxBusy), lanes: lane.Set{Width: maxBusyEach}, packing: make(chan struct{}, 1),
 		pages: keeper[pages]{most: 2, life: time.Minute}, bundles: keeper[[]byte]{most: 2, life: 10 * time.Minute},
 		questions: keeper[question]{most: 16, life: 10 * time.Minute},
 		tallies:   keeper[*capture.Tally]{most: maxTallies, life: capture.MaxTallyLife}, tallying: make(chan struct{}, maxTallies),

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"testing/fstest"
 	"testing/synctest"
@@ -14,6 +15,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/probe"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/yang"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
@@ -60,6 +62,39 @@ func TestLimitOnCallsAtOnce(t *testing.T) {
 			}
 			return all
 		})
+	})
+}
+
+func TestAGreedyCallerHasOnlyItsShareOfThePlaces(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := withInterfaces()
+		f.delay = 2 * queueTimeout
+		r := newRig(t, f, "commands: [show version]")
+		synctest.Wait()
+		as := func(p mcp.Principal) rig {
+			return rig{r.Device, t, f, &mcp.Caller{Principal: p, Revision: mcp.LastHandshake}}
+		}
+		var readings sync.WaitGroup
+		start := func(caller rig, n, wantBusy int) {
+			for range n {
+				readings.Go(func() {
+					if _, err := caller.try(mcp.MethodRead, uriParams("mcp://r1/"+backend.Interfaces)); err != nil {
+						t.Error(err)
+					}
+				})
+			}
+			synctest.Wait()
+			if len(r.busy) != wantBusy {
+				t.Errorf("%d places are taken, want %d", len(r.busy), wantBusy)
+			}
+		}
+		greedy := as(mcp.Principal{Peer: "greedy"})
+		start(greedy, maxBusyEach, maxBusyEach)
+		contains(t, greedy.use("cli", `{"command":"reload"}`), "busy with 16 other requests of this caller")
+		start(as(mcp.Principal{Peer: "modest"}), 1, maxBusyEach+1)
+		readings.Wait()
+		start(as(mcp.Local), maxBusy, maxBusy)
+		readings.Wait()
 	})
 }
 

@@ -2,15 +2,11 @@ package network
 
 import (
 	"context"
-	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/capture"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/linux"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/probe"
 )
-
-// queueTimeout bounds a tool's wait for its turn.
-const queueTimeout = 10 * time.Second
 
 // probeTools returns the tools that use this machine's own network stack.
 func (d *Device) probeTools() []tool {
@@ -51,20 +47,6 @@ func (d *Device) probeTools() []tool {
 			name: "capture_unredacted", gated: true, offered: d.offersLevel(fullLevel),
 			description: "Like capture, but with the payloads. That is privacy level 3, so an operator must approve it.",
 		}, d.capture(false)),
-	}
-}
-
-// queued makes a tool's function of one that runs when its turn has come.
-func queued[In, Out any](d *Device, run func(In, context.Context, probe.Progress) (Out, error)) func(*call, In) (Out, error) {
-	return func(c *call, in In) (out Out, _ error) {
-		waiting, cancel := context.WithTimeout(c, queueTimeout)
-		defer cancel()
-		release, err := d.occupy(waiting)
-		if err != nil {
-			return out, err
-		}
-		defer release()
-		return run(in, c, c.progress)
 	}
 }
 

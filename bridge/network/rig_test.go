@@ -17,6 +17,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/store"
+	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
 // A fake is a back end that holds its nodes as text. Real ones are tested in
@@ -26,6 +27,7 @@ type fake struct {
 	nodes map[string]string
 	down  bool
 	reads int
+	delay time.Duration // of each reading
 }
 
 const twoInterfaces = `{"interface":[{"name":"eth0","type":"iana-if-type:other","enabled":true},{"name":"ge-0/0/0","enabled":false}]}`
@@ -45,7 +47,10 @@ func (f *fake) Describe(context.Context) (backend.Description, error) {
 	return backend.Description{Modules: backend.InterfaceModules(), Nodes: slices.Sorted(maps.Keys(f.nodes)), EditsInterfaces: true, EditsACLs: true, ClearsCounters: true}, nil
 }
 
-func (f *fake) Read(_ context.Context, top string) (jsonrpc.Value, error) {
+func (f *fake) Read(ctx context.Context, top string) (jsonrpc.Value, error) {
+	if f.delay > 0 && !wait.Sleep(ctx, f.delay) {
+		return nil, context.Cause(ctx)
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.reads++

@@ -19,7 +19,7 @@ func (d *Device) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message,
 	if req.View != "" {
 		return req.Fail(invalid("%s is a network device, and has no view %.64q", d.cfg.Name, req.View)), nil
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
+	ctx, cancel := context.WithCancelCause(context.WithValue(ctx, principalKey{}, req.Caller.Principal))
 	defer cancel(nil)
 	defer context.AfterFunc(d.ctx, func() { cancel(jsonrpc.ErrReset.Because("%s has been stopped", d.cfg.Name)) })()
 
@@ -89,16 +89,6 @@ func (d *Device) introduce(description backend.Description) object {
 				},
 			},
 		},
-	}
-}
-
-// occupy waits for one of the places that bound the work on a device.
-func (d *Device) occupy(ctx context.Context) (release func(), err error) {
-	select {
-	case d.busy <- struct{}{}:
-		return func() { <-d.busy }, nil
-	case <-ctx.Done():
-		return nil, fmt.Errorf("%s is busy with %d other requests: %w", d.cfg.Name, maxBusy, context.Cause(ctx))
 	}
 }
 

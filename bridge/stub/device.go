@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcpmesh/mcpmesh/bridge/internal/lane"
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/control"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
@@ -42,7 +43,8 @@ type Device struct {
 	dial dialer
 	log  *slog.Logger
 
-	calls   chan *call // its senders are the queue
+	lanes   lane.Set   // of calls that wait
+	calls   chan *call // from the first in each lane, to the session
 	waiting atomic.Int32
 	view    atomic.Pointer[view]
 	count   struct{ calls, failed, retries, timeouts, damaged, stale, invalid, resets, outages atomic.Uint64 }
@@ -69,7 +71,7 @@ type view struct {
 
 func open(cfg config.Device, dial dialer, log *slog.Logger) *Device {
 	d := &Device{
-		cfg: cfg, dial: dial, log: log, calls: make(chan *call), releases: make(chan release),
+		cfg: cfg, dial: dial, log: log, lanes: lane.Set{Width: 1}, calls: make(chan *call), releases: make(chan release),
 		sequence: newSequence(cfg), answers: cfg.Presence == config.PresenceHeartbeat || cfg.Presence == config.PresencePoll,
 		pinned: make(map[int]string),
 	}

@@ -13,12 +13,6 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 )
 
-// The bounds of the queue of calls.
-const (
-	maxWaiting = 256
-	maxWait    = mcp.RequestTimeout
-)
-
 // Serve implements [mcp.Server]. While the stub is away, listing and calling its
 // tools fail with [jsonrpc.ErrRefused].
 func (d *Device) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
@@ -36,7 +30,7 @@ func (d *Device) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message,
 	case req.Method == mcp.MethodListTools:
 		result, err = d.listTools(ctx)
 	case req.Method == mcp.MethodCallTool:
-		result, err = d.callTool(ctx, req.Params.Text("name"), req.Params.Get("arguments"))
+		result, err = d.callTool(ctx, req.Caller.Principal, req.Params.Text("name"), req.Params.Get("arguments"))
 	default:
 		return req.Fail(mcp.UnknownMethod(req.Method)), nil
 	}
@@ -116,9 +110,8 @@ func (d *Device) listTools(ctx context.Context) (jsonrpc.Object, error) {
 	return jsonrpc.Object{}.With("tools", jsonrpc.Array(definitions)), nil
 }
 
-// callTool is given only a name and arguments, which is why no metadata of a call
-// can reach a stub.
-func (d *Device) callTool(ctx context.Context, name string, arguments jsonrpc.Value) (jsonrpc.Object, error) {
+// callTool is given no metadata of a call, which is why none can reach a stub.
+func (d *Device) callTool(ctx context.Context, p mcp.Principal, name string, arguments jsonrpc.Value) (jsonrpc.Object, error) {
 	v, err := d.awaitOnline(ctx)
 	if err != nil {
 		return nil, err
@@ -128,7 +121,7 @@ func (d *Device) callTool(ctx context.Context, name string, arguments jsonrpc.Va
 		return nil, jsonrpc.Errorf(jsonrpc.CodeMethodNotFound, "unknown tool %.255q", name)
 	}
 	d.count.calls.Add(1)
-	content, err := d.invoke(ctx, v.tools[i], arguments)
+	content, err := d.invoke(ctx, p, v.tools[i], arguments)
 	if err == nil {
 		return mcp.TextResult(string(content)).With("structuredContent", content), nil
 	}
@@ -140,7 +133,7 @@ func (d *Device) callTool(ctx context.Context, name string, arguments jsonrpc.Va
 }
 
 // invoke returns the structured content of a call.
-func (d *Device) invoke(ctx context.Context, t *tool, arguments jsonrpc.Value) (jsonrpc.Value, error) {
+func (d *Device) invoke(ctx context.Context, p mcp.Principal, t *tool, arguments jsonrpc.Value) (jsonrpc.Value, error) {
 	values, err := payload.Arguments(t.Request, arguments)
 	if err != nil {
 		return nil, fmt.Errorf("%w; nothing was sent to %s", err, d.cfg.Name)
@@ -149,7 +142,7 @@ func (d *Device) invoke(ctx context.Context, t *tool, arguments jsonrpc.Value) (
 	if d.cfg.Packed() {
 		c.request.Values, c.request.Bytes = nil, payload.Pack(t.Request, values)
 	}
-	if err := d.enqueue(c); err != nil {
+	if err := d.enqueue(c, p); err != nil {
 		return nil, err
 	}
 	select {
@@ -157,29 +150,6 @@ func (d *Device) invoke(ctx context.Context, t *tool, arguments jsonrpc.Value) (
 		return d.content(t, o)
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
-	}
-}
-
-// enqueue waits until the session has taken c, or until it is plain that none will.
-func (d *Device) enqueue(c *call) error {
-	defer d.waiting.Add(-1)
-	if d.waiting.Add(1) > maxWaiting {
-		return fmt.Errorf("%s is busy, with %d calls waiting; nothing was sent", d.cfg.Name, maxWaiting)
-	}
-	overdue := time.After(maxWait)
-	for v := d.view.Load(); ; v = d.view.Load() {
-		if v.cause != nil {
-			return d.refusal(v.cause)
-		}
-		select {
-		case d.calls <- c:
-			return nil
-		case <-v.outdated:
-		case <-overdue:
-			return fmt.Errorf("%s has been busy with other calls for %v; nothing was sent", d.cfg.Name, maxWait)
-		case <-c.ctx.Done():
-			return context.Cause(c.ctx)
-		}
 	}
 }
 

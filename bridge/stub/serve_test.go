@@ -162,6 +162,40 @@ func TestCallsQueueInOrderUpToABound(t *testing.T) {
 	})
 }
 
+// dispenseFor calls dispense for a principal, and returns the tool's text.
+func (r *rig) dispenseFor(p mcp.Principal) string {
+	req := callRequest("dispense", `{"ml":1}`)
+	req.Caller = &mcp.Caller{Principal: p, Revision: mcp.LastHandshake}
+	result, err := mcp.Result(r.t.Context(), r.Device, req)
+	if err != nil {
+		return err.Error()
+	}
+	return jsonrpc.Members(jsonrpc.Elements(result.Get("content"))[0]).Text("text")
+}
+
+func TestAGreedyCallerHasOnlyItsShareOfTheQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, sim.TableConfig, faithful)
+		r.behave(slow(time.Millisecond))
+		greedy := mcp.Principal{Peer: "greedy"}
+		var calls sync.WaitGroup
+		queue := func(p mcp.Principal, turn int) {
+			calls.Go(func() { equal(t, "the result", r.dispenseFor(p), fmt.Sprintf(`{"total_ml":%d}`, turn)) })
+			synctest.Wait()
+		}
+		queue(greedy, 1) // which runs
+		queue(greedy, 2)
+		for i := range maxWaitingEach - 1 {
+			queue(greedy, 5+i)
+		}
+		equal(t, "one more", r.dispenseFor(greedy), "board is busy, with 128 calls of this caller waiting; nothing was sent")
+		// These come last, and wait for only one of its calls.
+		queue(mcp.Principal{Peer: "modest"}, 3)
+		queue(mcp.Local, 4)
+		calls.Wait()
+	})
+}
+
 func TestACallDoesNotWaitItsTurnForEver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, "timeout: 1h\npresence: link\n"+sim.TableConfig, mute)
