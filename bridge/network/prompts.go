@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/yang"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/proof"
 )
 
 const (
@@ -52,7 +53,7 @@ func readPrompts(folder fs.FS, into map[string]string) {
 			continue
 		}
 		if text, err := fs.ReadFile(folder, e.Name()); err == nil {
-			into[match[1]] = string(text)
+			into[match[1]] = string(proof.Text(text))
 		}
 	}
 }

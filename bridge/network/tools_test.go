@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/google/jsonschema-go/jsonschema"
@@ -165,6 +166,20 @@ func TestPrompts(t *testing.T) {
 	for params, want := range map[string]string{`{"name":"../flap"}`: "the nearest is flap", `{"name":"flap","arguments":{"x":"1"}}`: "has no argument"} {
 		_, err := r.try(mcp.MethodGetPrompt, params)
 		contains(t, fmt.Sprint(err), want)
+	}
+}
+
+func TestPromptsHoweverTheyWereSaved(t *testing.T) {
+	for how, file := range map[string]string{
+		"with a mark": "\ufeff# A\r\nb",
+		"in UTF-16":   "\xff\xfe#\x00 \x00A\x00\r\x00\n\x00b\x00",
+		"with CR":     "# A\rb",
+	} {
+		prompts := make(map[string]string)
+		readPrompts(fstest.MapFS{"p.md": {Data: []byte(file)}}, prompts)
+		if got := prompts["p"]; got != "# A\nb" {
+			t.Errorf("saved %s, it reads %q", how, got)
+		}
 	}
 }
 

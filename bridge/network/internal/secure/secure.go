@@ -4,15 +4,14 @@ package secure
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/config"
+	"github.com/mcpmesh/mcpmesh/internal/proof"
 )
 
 const dialTimeout = 10 * time.Second
@@ -20,18 +19,13 @@ const dialTimeout = 10 * time.Second
 // HTTP returns a client for a device. It uses no proxy and follows no redirect, so
 // the credentials go nowhere else.
 func HTTP(files config.NetworkTLS) (*http.Client, error) {
-	c := &tls.Config{MinVersion: tls.VersionTLS12}
-	if files.CA != "" {
-		pem, err := os.ReadFile(files.CA)
-		if err != nil {
-			return nil, fmt.Errorf("tls.ca: %w", err)
-		}
-		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("tls.ca: %s holds no certificate in PEM", files.CA)
-		}
+	roots, err := proof.LoadPool(files.CA)
+	if err != nil {
+		return nil, fmt.Errorf("tls.ca: %w", err)
 	}
+	c := &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}
 	if files.Cert != "" {
-		pair, err := tls.LoadX509KeyPair(files.Cert, files.Key)
+		pair, err := proof.LoadKeyPair(files.Cert, files.Key)
 		if err != nil {
 			return nil, fmt.Errorf("tls.cert and tls.key: %w", err)
 		}

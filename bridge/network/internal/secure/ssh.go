@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/internal/config"
+	"github.com/mcpmesh/mcpmesh/internal/proof"
 )
 
 // SSH logs in to a device.
@@ -42,7 +43,7 @@ func authenticate(c *ssh.ClientConfig, d config.NetworkDevice) error {
 		if err != nil {
 			return fmt.Errorf("ssh.key: %w", err)
 		}
-		key, err := ssh.ParsePrivateKey(pem)
+		key, err := ssh.ParsePrivateKey(proof.Text(pem))
 		if err != nil {
 			return fmt.Errorf("ssh.key: %w", err)
 		}

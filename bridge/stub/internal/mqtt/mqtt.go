@@ -5,10 +5,8 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -17,6 +15,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/internal/config"
+	"github.com/mcpmesh/mcpmesh/internal/proof"
 )
 
 const keepAliveSeconds = 30
@@ -72,16 +71,11 @@ func dial(ctx context.Context, l config.Link) (net.Conn, error) {
 	if !l.TLS {
 		return new(net.Dialer).DialContext(ctx, "tcp", l.Target)
 	}
-	d := tls.Dialer{Config: new(tls.Config)}
-	if l.CA != "" {
-		pem, err := os.ReadFile(l.CA)
-		if err != nil {
-			return nil, err
-		}
-		if d.Config.RootCAs = x509.NewCertPool(); !d.Config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no certificate in PEM", l.CA)
-		}
+	roots, err := proof.LoadPool(l.CA)
+	if err != nil {
+		return nil, err
 	}
+	d := tls.Dialer{Config: &tls.Config{RootCAs: roots}}
 	return d.DialContext(ctx, "tcp", l.Target)
 }
 
