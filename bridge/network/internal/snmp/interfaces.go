@@ -2,12 +2,9 @@ package snmp
 
 import (
 	"cmp"
-	"maps"
 	"net"
 	"net/netip"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
@@ -39,19 +36,8 @@ var (
 	states = map[uint64]string{1: "up", 2: "down", 3: "testing", 5: "dormant", 6: "not-present", 7: "lower-layer-down"}
 )
 
-// rows returns the indexes that have a value in a column, in order.
-func (t table) rows(column string) (indexes []string) {
-	for key := range maps.Keys(t) {
-		if index, ok := strings.CutPrefix(key, column); ok {
-			indexes = append(indexes, index)
-		}
-	}
-	slices.SortFunc(indexes, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
-	return indexes
-}
-
 func (a *agent) interfaces(since time.Time) backend.Object {
-	base, more, ips := a.walk(ifEntry), a.walk(ifXEntry), a.walk(ipAddrEntry)
+	base, more, ips := a.table(ifEntry), a.table(ifXEntry), a.table(ipAddrEntry)
 	addresses := make(map[uint64][]netip.Prefix)
 	for _, row := range ips.rows(ipAdEntIfIndex) {
 		mask, _ := ips[ipAdEntNetMask+row].(string)

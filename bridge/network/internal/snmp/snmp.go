@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/gosnmp/gosnmp"
@@ -23,8 +22,6 @@ const (
 	systemGroup = ".1.3.6.1.2.1.1"
 
 	sysUpTime, sysContact, sysName, sysLocation = "3.0", "4.0", "5.0", "6.0"
-
-	maxValues = 1_000_000 // in one table
 )
 
 type device struct{ cfg config.NetworkDevice }
@@ -43,35 +40,20 @@ func (d device) Describe(ctx context.Context) (backend.Description, error) {
 }
 
 func (d device) Read(ctx context.Context, top string) (jsonrpc.Value, error) {
-	a, err := d.connect(ctx)
+	c, err := d.connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer a.Conn.Close()
-	defer context.AfterFunc(ctx, func() { a.Conn.Close() })()
-	system := a.walk(systemGroup)
-	var v any = struct {
-		Contact  string `json:"contact,omitempty"`
-		Hostname string `json:"hostname,omitempty"`
-		Location string `json:"location,omitempty"`
-	}{system.text(sysContact), system.text(sysName), system.text(sysLocation)}
-	if top == backend.Interfaces {
-		// To the minute, so that it is the same from one reading to the next.
-		v = a.interfaces(time.Now().Add(-time.Duration(system.number(sysUpTime)) * 10 * time.Millisecond).UTC().Truncate(time.Minute))
+	defer c.Conn.Close()
+	defer context.AfterFunc(ctx, func() { c.Conn.Close() })()
+	v, err := read(c.BulkWalk, top)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", d.cfg.Address, err)
 	}
-	if a.err != nil {
-		return nil, fmt.Errorf("%s: %w; check the address and the credentials, as an agent ignores wrong ones", d.cfg.Address, a.err)
-	}
-	return backend.Encode(v), nil
+	return v, nil
 }
 
-// An agent is a connection to one. After an error it does nothing.
-type agent struct {
-	*gosnmp.GoSNMP
-	err error
-}
-
-func (d device) connect(ctx context.Context) (*agent, error) {
+func (d device) connect(ctx context.Context) (*gosnmp.GoSNMP, error) {
 	host, port, _ := net.SplitHostPort(d.cfg.Address) // as the configuration has checked
 	number, _ := strconv.ParseUint(port, 10, 16)
 	c := &gosnmp.GoSNMP{
@@ -86,32 +68,29 @@ func (d device) connect(ctx context.Context) (*agent, error) {
 			PrivacyProtocol: gosnmp.AES, PrivacyPassphrase: d.cfg.PrivacyPassword,
 		}
 	}
-	return &agent{GoSNMP: c}, c.Connect()
+	return c, c.Connect()
 }
 
-// A table has the values below an OID, by the rest of theirs.
-type table map[string]any
-
-func (a *agent) walk(oid string) table {
-	t := make(table)
-	if a.err == nil {
-		a.err = a.BulkWalk(oid, func(v gosnmp.SnmpPDU) error {
-			t[strings.TrimPrefix(v.Name, oid+".")] = v.Value
-			if len(t) > maxValues {
-				return backend.ErrTooLong
-			}
-			return nil
-		})
+// read returns [backend.Interfaces], or else [backend.System].
+func read(walk walker, top string) (jsonrpc.Value, error) {
+	a := &agent{walk: walk}
+	system := a.table(systemGroup)
+	if len(system) == 0 {
+		err := cmp.Or(a.err, errors.New("the agent shows no system group"))
+		return nil, fmt.Errorf("%w; check the address and the credentials, as an agent ignores wrong ones", err)
 	}
-	if len(t) == 0 && oid == systemGroup {
-		a.err = cmp.Or(a.err, errors.New("the agent shows no system group"))
+	var v any = struct {
+		Contact  string `json:"contact,omitempty"`
+		Hostname string `json:"hostname,omitempty"`
+		Location string `json:"location,omitempty"`
+	}{system.text(sysContact), system.text(sysName), system.text(sysLocation)}
+	if top == backend.Interfaces {
+		up := time.Duration(system.number(sysUpTime)) * 10 * time.Millisecond
+		// To the minute, so that it is the same from one reading to the next.
+		v = a.interfaces(time.Now().Add(-up).UTC().Truncate(time.Minute))
 	}
-	return t
+	if a.err != nil {
+		return nil, a.err
+	}
+	return backend.Encode(v), nil
 }
-
-func (t table) text(key string) string {
-	b, _ := t[key].([]byte)
-	return string(b)
-}
-
-func (t table) number(key string) uint64 { return gosnmp.ToBigInt(t[key]).Uint64() }
