@@ -34,6 +34,10 @@ func (m *machine) acls(ctx context.Context) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	return m.aclsOf(all, texts), nil
+}
+
+func (m *machine) aclsOf(all []*chain, texts map[string]string) backend.Object {
 	var list []acl
 	for _, c := range all {
 		a := acl{c.name(), c.Text("hook"), c.Get("prio"), c.Text("policy"), map[string][]ace{}}
@@ -47,5 +51,5 @@ func (m *machine) acls(ctx context.Context) (any, error) {
 		}
 		list = append(list, a)
 	}
-	return backend.List("acl", list), nil
+	return backend.List("acl", list)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"net"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 )
@@ -70,8 +72,13 @@ func (m *machine) bgp(ctx context.Context) (any, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot ask FRR's bgpd: %w", err)
 	}
+	return parseBGP(out)
+}
+
+// parseBGP mends text that is not UTF-8, as a description is passed on as it was typed.
+func parseBGP(out []byte) (backend.Object, error) {
 	var all map[string]frrNeighbor
-	if err := json.Unmarshal(out, &all); err != nil {
+	if err := json.Unmarshal(out, &all, jsontext.AllowInvalidUTF8(true)); err != nil {
 		return nil, fmt.Errorf("FRR's bgpd has answered %.200q: %w", out, err)
 	}
 	var list []neighbor
@@ -111,8 +118,7 @@ func (f frrNeighbor) openConfig(name string) neighbor {
 	return n
 }
 
-// askFRR gives a daemon a command as vtysh does, which saves starting that. The
-// answer ends in three zero bytes and a status.
+// askFRR gives a daemon a command as vtysh does, which saves starting that.
 func askFRR(ctx context.Context, socket, command string) ([]byte, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
 	if err != nil {
@@ -123,15 +129,24 @@ func askFRR(ctx context.Context, socket, command string) ([]byte, error) {
 	if _, err := conn.Write(append([]byte(command), 0)); err != nil {
 		return nil, err
 	}
+	out, err := readFRR(conn)
+	if err != nil {
+		return nil, errors.Join(context.Cause(ctx), err)
+	}
+	return out, nil
+}
+
+// readFRR reads an answer, which ends in three zero bytes and a status.
+func readFRR(r io.Reader) ([]byte, error) {
 	var out []byte
 	for buf := make([]byte, 32<<10); len(out) < backend.MaxReply; {
-		n, err := conn.Read(buf)
+		n, err := r.Read(buf)
 		out = append(out, buf[:n]...)
 		if end := len(out) - 4; end >= 0 && bytes.HasPrefix(out[end:], []byte{0, 0, 0}) {
 			return out[:end], nil
 		}
 		if err != nil {
-			return nil, errors.Join(context.Cause(ctx), err)
+			return nil, err
 		}
 	}
 	return nil, backend.ErrTooLong

@@ -88,6 +88,10 @@ func (m *machine) lldp(ctx context.Context) (any, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; check that lldpd runs, and that the user of mcpmesh is in the group of %s", err, m.lldpd)
 	}
+	return parseLLDP(out)
+}
+
+func parseLLDP(out []byte) (backend.Object, error) {
 	var root lldpNode
 	if err := json.Unmarshal(out, &root, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true)); err != nil {
 		return nil, fmt.Errorf("lldpcli has answered %.200q: %w", out, err)

@@ -30,13 +30,23 @@ func nft(ctx context.Context, input []byte, args ...string) ([]byte, error) {
 	return out, backend.Needs(netAdmin, err)
 }
 
-func chains(ctx context.Context) (list []*chain, err error) {
+func chains(ctx context.Context) ([]*chain, error) {
 	out, err := nft(ctx, nil, "--json", "--terse", "list", "ruleset")
 	if err != nil {
 		return nil, err
 	}
+	return parseChains(out)
+}
+
+// parseChains reads a ruleset in nft's JSON. One that cannot be read must not pass
+// for empty, or a change to it would count as gone, and never be undone.
+func parseChains(out []byte) (list []*chain, err error) {
+	items := jsonrpc.Members(out).Get("nftables")
+	if items == nil {
+		return nil, fmt.Errorf("nft has answered %.200q, which is not a ruleset in JSON", out)
+	}
 	byName := make(map[[3]string]*chain)
-	for _, item := range jsonrpc.Elements(jsonrpc.Members(out).Get("nftables")) {
+	for _, item := range jsonrpc.Elements(items) {
 		o := jsonrpc.Members(item)
 		if c := o.Object("chain"); c != nil {
 			list = append(list, &chain{Object: c})
@@ -121,6 +131,10 @@ func (r rule) fingerprint() string {
 // ruleTexts returns each rule as an operator would write it, by ruleKey.
 func ruleTexts(ctx context.Context) (map[string]string, error) {
 	out, err := nft(ctx, nil, "--handle", "--stateless", "--terse", "list", "ruleset")
+	return parseRuleTexts(out), err
+}
+
+func parseRuleTexts(out []byte) map[string]string {
 	texts, table := make(map[string]string), ""
 	for line := range strings.Lines(string(out)) {
 		const mark = " # handle "
@@ -130,5 +144,5 @@ func ruleTexts(ctx context.Context) (map[string]string, error) {
 			texts["rule "+table+" "+strings.TrimSpace(line[i+len(mark):])] = strings.TrimSpace(line[:i])
 		}
 	}
-	return texts, err
+	return texts
 }
