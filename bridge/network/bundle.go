@@ -2,10 +2,10 @@ package network
 
 import (
 	"archive/tar"
+	"cmp"
 	"compress/gzip"
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -28,8 +28,7 @@ type manifest struct {
 	Failed []string `json:"failed,omitempty"`
 }
 
-// bundle gathers each resource, and the output of each command that takes no
-// argument, in an archive. What cannot be had leaves its error there instead.
+// bundle makes an archive of the parts, keeps it for a while, and returns its manifest.
 func (d *Device) bundle(ctx context.Context, progress func(done, total int)) (yang.Node, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
@@ -39,12 +38,27 @@ func (d *Device) bundle(ctx context.Context, progress func(done, total int)) (ya
 	case <-ctx.Done():
 		return yang.Node{}, fmt.Errorf("%s is busy with another bundle: %w", d.cfg.Name, context.Cause(ctx))
 	}
-	description, _ := d.describe(ctx) // each part will say what is wrong
-	type part struct {
-		name string
-		get  func() ([]byte, error)
+	file, failed, err := appendArchive(nil, d.cfg.Name, d.parts(ctx), progress)
+	if err != nil {
+		return yang.Node{}, err
 	}
-	var parts []part
+	m := manifest{SHA256: fmt.Sprintf("%x", sha256.Sum256(file)), Size: len(file), Failed: failed}
+	id := d.bundles.put(file)
+	for i := 0; i*chunkSize < m.Size; i++ {
+		m.Chunks = append(m.Chunks, d.uri(fmt.Sprintf("%s/chunk=%s,%d", bundleNode, id, i)))
+	}
+	return yang.Node{Name: bundleNode, Value: backend.Encode(m)}, nil
+}
+
+// A part is a file of a bundle.
+type part struct {
+	name string
+	get  func() ([]byte, error)
+}
+
+// parts returns each resource, and the output of each command that takes no argument.
+func (d *Device) parts(ctx context.Context) (parts []part) {
+	description, _ := d.describe(ctx) // each part will say what is wrong
 	for _, top := range d.dataNodes(description) {
 		parts = append(parts, part{strings.Replace(top, ":", "_", 1) + ".json", func() ([]byte, error) {
 			node, err := d.fetch(ctx, yang.Path{{Name: top}}, redactedLevel)
@@ -59,30 +73,28 @@ func (d *Device) bundle(ctx context.Context, progress func(done, total int)) (ya
 			}})
 		}
 	}
-	var m manifest
-	file := backend.Bounded{Limit: maxBundle}
+	return parts
+}
+
+// appendArchive appends to b a .tar.gz that has the parts in a folder. One that cannot
+// be had leaves its error there instead.
+func appendArchive(b []byte, folder string, parts []part, progress func(done, total int)) (_ []byte, failed []string, err error) {
+	file := backend.Bounded{Limit: maxBundle, Data: b}
 	zipped := gzip.NewWriter(&file)
 	archive := tar.NewWriter(zipped)
 	for i, p := range parts {
 		data, err := p.get()
 		if err != nil {
-			m.Failed = append(m.Failed, p.name)
+			failed = append(failed, p.name)
 			p.name, data = p.name+".error", []byte(err.Error()+"\n")
 		}
 		// Close reports these errors.
-		_ = archive.WriteHeader(&tar.Header{Name: d.cfg.Name + "/" + p.name, Mode: 0o600, Size: int64(len(data)), ModTime: time.Now()})
+		_ = archive.WriteHeader(&tar.Header{Name: folder + "/" + p.name, Mode: 0o600, Size: int64(len(data)), ModTime: time.Now()})
 		_, _ = archive.Write(data)
 		progress(i+1, len(parts))
 	}
-	if err := errors.Join(archive.Close(), zipped.Close()); err != nil {
-		return yang.Node{}, err
-	}
-	m.SHA256, m.Size = fmt.Sprintf("%x", sha256.Sum256(file.Data)), len(file.Data)
-	id := d.bundles.put(file.Data)
-	for i := 0; i*chunkSize < m.Size; i++ {
-		m.Chunks = append(m.Chunks, d.uri(fmt.Sprintf("%s/chunk=%s,%d", bundleNode, id, i)))
-	}
-	return yang.Node{Name: bundleNode, Value: backend.Encode(m)}, nil
+	err = cmp.Or(archive.Close(), zipped.Close())
+	return file.Data, failed, err
 }
 
 // chunk returns the content at tech-support/chunk=BUNDLE,NUMBER.

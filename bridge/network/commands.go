@@ -2,6 +2,7 @@ package network
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -56,22 +57,29 @@ func (d *Device) runCommand(ctx context.Context, command string) (string, error)
 		return "", fmt.Errorf("%.100q is not allowed; the nearest that is, is %q, where a placeholder takes letters, digits and _.:/- but no leading sign",
 			command, yang.Nearest(command, d.cfg.Commands))
 	}
+	out, err := runBounded(ctx, d.execute, words)
+	return redact.Text(string(out)), err
+}
+
+// execute runs a command on the device.
+func (d *Device) execute(ctx context.Context, words []string) ([]byte, error) {
+	if d.local() {
+		return backend.Run(ctx, nil, words[0], words[1:]...)
+	}
+	return secure.Run(ctx, d.cfg, strings.Join(words, " "))
+}
+
+// runBounded holds a command to its time and to the size of its output. An error is
+// redacted, and the output is not.
+func runBounded(ctx context.Context, execute func(context.Context, []string) ([]byte, error), words []string) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	var (
-		out []byte
-		err error
-	)
-	if d.local() {
-		out, err = backend.Run(ctx, nil, words[0], words[1:]...)
-	} else {
-		out, err = secure.Run(ctx, d.cfg, strings.Join(words, " "))
-	}
+	out, err := execute(ctx, words)
 	switch {
 	case err != nil:
-		return "", fmt.Errorf("%s", redact.Text(fmt.Sprintf("%v\n%.1000s", err, out)))
+		return nil, errors.New(redact.Text(fmt.Sprintf("%v\n%.1000s", err, out)))
 	case len(out) > maxOutput:
-		return "", fmt.Errorf("its output has %d bytes, and the limit is %d", len(out), maxOutput)
+		return nil, fmt.Errorf("its output has %d bytes, and the limit is %d", len(out), maxOutput)
 	}
-	return redact.Text(string(out)), nil
+	return out, nil
 }

@@ -30,6 +30,47 @@ func TestLimitOfAReading(t *testing.T) {
 	})
 }
 
+func TestLimitOnTheTimeOfAReadingOrACommand(t *testing.T) {
+	// At the limit itself, two timers would race.
+	for takes, inTime := range map[time.Duration]bool{readTimeout - 1: true, readTimeout + 1: false} {
+		synctest.Test(t, func(t *testing.T) {
+			f := withInterfaces()
+			f.delay = takes
+			_, reading := newRig(t, f, "").try(mcp.MethodRead, uriParams("mcp://r1/"+backend.Interfaces))
+			_, command := runBounded(t.Context(), func(ctx context.Context, _ []string) ([]byte, error) { return f.Read(ctx, "") }, nil)
+			for _, err := range []error{reading, command} {
+				if inTime && err != nil || !inTime && !strings.Contains(fmt.Sprint(err), "deadline exceeded") {
+					t.Errorf("after %v: %v", takes, err)
+				}
+			}
+		})
+	}
+}
+
+func TestLimitOnTheOutputOfACommand(t *testing.T) {
+	boundary.Refuses(t, maxOutput, "its output has", func(n int) error {
+		_, err := runBounded(t.Context(), func(context.Context, []string) ([]byte, error) { return make([]byte, n), nil }, nil)
+		return err
+	})
+}
+
+// To compress so much would be slow, so all but the end of the file is filled before.
+func TestLimitOfABundle(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) { // in which an archive has the same time, and so size, each time
+		r := newRig(t, withInterfaces(), "")
+		packAfter := func(before []byte) (int, error) {
+			file, _, err := appendArchive(before, r.cfg.Name, r.parts(t.Context()), func(int, int) {})
+			return len(file), err
+		}
+		size, _ := packAfter(nil)
+		room := make([]byte, maxBundle+1)
+		boundary.Refuses(t, maxBundle, "too long", func(n int) error {
+			_, err := packAfter(room[:n-size])
+			return err
+		})
+	})
+}
+
 func TestLimitOnSubscriptions(t *testing.T) {
 	boundary.Refuses(t, maxSubscriptions, "at most", func(n int) error {
 		d := &Device{listeners: make(map[wait.Signal]struct{})}

@@ -26,3 +26,12 @@ func TestLimitOfAReply(t *testing.T) {
 		return err
 	})
 }
+
+func TestLimitOnModules(t *testing.T) {
+	const source = "module m {}"
+	boundary.Refuses(t, maxFetched, "modules have more than", func(n int) error {
+		reply := strings.NewReader("<rpc-reply><data>" + source + "</data></rpc-reply>" + endOfMessage)
+		l := &link{session: &session{in: bufio.NewReader(reply), out: io.Discard}, fetched: n - len(source)}
+		return l.load(t.Context(), "m")
+	})
+}
