@@ -134,7 +134,7 @@ func (f *file) addTrailer(d dict) {
 // streamData reads the data after a dictionary, if there is any. The length is
 // believed only if the stream ends there.
 func (s *scanner) streamData(length int) (raw []byte, ok bool) {
-	s.more()
+	s.more() // which skips the space before it
 	if !s.skip("stream") {
 		return nil, false
 	}
