@@ -16,11 +16,11 @@ type launchd struct{}
 
 func (launchd) String() string { return "launchd" }
 
-func (launchd) file(s *Service) string {
+func (launchd) file(s *Service, name string) string {
 	if s.System {
-		return filepath.Join("/Library/LaunchDaemons", s.Name()+".plist")
+		return filepath.Join(s.root+"/Library/LaunchDaemons", name+".plist")
 	}
-	return filepath.Join(s.User.HomeDir, "Library", "LaunchAgents", s.Name()+".plist")
+	return filepath.Join(s.User.HomeDir, "Library", "LaunchAgents", name+".plist")
 }
 
 const plist = `<?xml version="1.0" encoding="UTF-8"?>
@@ -42,16 +42,22 @@ const plist = `<?xml version="1.0" encoding="UTF-8"?>
 </plist>
 `
 
-func (launchd) define(s *Service) string {
-	text := func(s string) string { return "<string>" + html.EscapeString(s) + "</string>" }
+func plistString(text string) string { return "<string>" + html.EscapeString(text) + "</string>" }
+
+func (launchd) account(s *Service) string {
+	return "<key>UserName</key>" + plistString(s.User.Username)
+}
+
+func (l launchd) define(s *Service) string {
 	var optional string
 	if s.System {
-		optional += "\n  <key>UserName</key>" + text(s.User.Username)
+		optional += "\n  " + l.account(s)
 	}
 	if s.Dir != "" {
-		optional += "\n  <key>WorkingDirectory</key>" + text(s.Dir)
+		optional += "\n  <key>WorkingDirectory</key>" + plistString(s.Dir)
 	}
-	return fmt.Sprintf(plist, mark, text(s.Name()), strings.Join(each(s.command(), text), "\n    "), text(s.Path), text(s.User.HomeDir), optional, stopSeconds)
+	arguments := strings.Join(each(s.command(), plistString), "\n    ")
+	return fmt.Sprintf(plist, mark, plistString(s.Name()), arguments, plistString(s.Path), plistString(s.User.HomeDir), optional, stopSeconds)
 }
 
 func (launchd) encode(definition string) []byte { return []byte(definition) }

@@ -18,7 +18,10 @@ type scheduler struct{}
 
 func (scheduler) String() string { return "windows" }
 
-func (scheduler) file(s *Service) string {
+// account is empty, which every file has, as a task's is in its own home folder.
+func (scheduler) account(*Service) string { return "" }
+
+func (scheduler) file(s *Service, _ string) string {
 	if s.System {
 		return filepath.Join(string(s.Home), "system-service.xml")
 	}

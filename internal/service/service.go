@@ -28,6 +28,8 @@ import (
 )
 
 const (
+	usualName = "mcpmesh"
+
 	// mark is in every file that is ours to replace.
 	mark = "Written by mcpmesh service install"
 
@@ -51,12 +53,16 @@ type Service struct {
 	Path    string   // its PATH
 	// NetAdmin grants it what a network device needs on Linux, if System is set.
 	NetAdmin bool
+
+	name string // once it has been settled
+	root string // of the system's folders; tests have their own
 }
 
 // A Supervisor is the part of a system that runs services.
 type Supervisor interface {
 	fmt.Stringer
-	file(*Service) string
+	file(s *Service, name string) string
+	account(*Service) string // the text by which a system service's file names its user
 	define(*Service) string
 	encode(definition string) []byte
 	start(context.Context, *Service) error // or restart; and from now on
@@ -85,16 +91,36 @@ func UsualHome(u *user.User) home.Dir {
 }
 
 // Name is "mcpmesh" for the usual home folder. Any other has a name of its own, so
-// that a machine can run several.
+// that a machine can run several. System services share one list of names, in which
+// the first user to install one has "mcpmesh".
 func (s *Service) Name() string {
-	if s.Home == UsualHome(s.User) {
-		return "mcpmesh"
+	if s.name == "" {
+		s.name = s.chooseName()
 	}
-	return fmt.Sprintf("mcpmesh-%.4x", sha256.Sum256([]byte(s.Home)))
+	return s.name
+}
+
+func (s *Service) chooseName() string {
+	own := fmt.Sprintf("%s-%.4x", usualName, sha256.Sum256([]byte(s.Home)))
+	if s.Home != UsualHome(s.User) {
+		return own
+	}
+	if !s.System {
+		return usualName
+	}
+	usual, _ := os.ReadFile(s.Supervisor.file(s, usualName)) // Installed tells of any trouble
+	if bytes.Contains(usual, []byte(s.Supervisor.account(s))) {
+		return usualName
+	}
+	// One that has had to take its own name keeps it when the usual one comes free.
+	if _, err := os.Stat(s.Supervisor.file(s, own)); err == nil || bytes.Contains(usual, []byte(mark)) {
+		return own
+	}
+	return usualName
 }
 
 // File returns where the definition is kept.
-func (s *Service) File() string { return s.Supervisor.file(s) }
+func (s *Service) File() string { return s.Supervisor.file(s, s.Name()) }
 
 // Logs says where the node's log is.
 func (s *Service) Logs() string { return s.Supervisor.logs(s) }

@@ -3,8 +3,11 @@ package service
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"io"
+	"os"
 	"os/user"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -49,6 +52,37 @@ func TestEachHomeHasAName(t *testing.T) {
 	b.Home, usual.Home = "/srv/other", UsualHome(usual.User)
 	if usual.Name() != "mcpmesh" || a.Name() == b.Name() || len(a.Name()) != len("mcpmesh-01234567") {
 		t.Errorf("%s, %s and %s", usual.Name(), a.Name(), b.Name())
+	}
+}
+
+func TestEachUserHasASystemServiceOfTheirOwn(t *testing.T) {
+	for _, supervisor := range []Supervisor{systemd{}, launchd{}} {
+		root := t.TempDir()
+		of := func(name string) *Service {
+			u := &user.User{Username: name, HomeDir: "/home/" + name}
+			return &Service{Supervisor: supervisor, System: true, User: u, Home: UsualHome(u), root: root}
+		}
+		write := func(s *Service) {
+			err := errors.Join(os.MkdirAll(filepath.Dir(s.File()), 0o700), os.WriteFile(s.File(), []byte(definition(t, s)), 0o600))
+			if err != nil {
+				t.Fatal(err)
+			}
+		}
+		write(of("admin"))
+		second := of("adm")
+		if installed, err := second.Installed(); installed || err != nil {
+			t.Errorf("%v: the first user's service passes for the second's: %v", supervisor, err)
+		}
+		write(second)
+		if first := of("admin").Name(); first != "mcpmesh" || second.Name() == first {
+			t.Errorf("%v: the services are %s and %s", supervisor, first, second.Name())
+		}
+		if err := os.Remove(of("admin").File()); err != nil {
+			t.Fatal(err)
+		}
+		if now := of("adm").Name(); now != second.Name() {
+			t.Errorf("%v: once the first has gone, %s is looked for as %s", supervisor, second.Name(), now)
+		}
 	}
 }
 

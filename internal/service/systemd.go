@@ -14,20 +14,24 @@ type systemd struct{}
 
 func (systemd) String() string { return "systemd" }
 
-func (systemd) file(s *Service) string {
-	dir := "/etc/systemd/system"
+func (systemd) file(s *Service, name string) string {
+	dir := s.root + "/etc/systemd/system"
 	if !s.System {
 		dir = filepath.Join(cmp.Or(os.Getenv("XDG_CONFIG_HOME"), filepath.Join(s.User.HomeDir, ".config")), "systemd", "user")
 	}
-	return filepath.Join(dir, s.Name()+".service")
+	return filepath.Join(dir, name+".service")
 }
 
+func (systemd) account(s *Service) string { return "\nUser=" + plain(s.User.Username) + "\n" }
+
+// plain escapes %, which starts a specifier anywhere in a unit.
+func plain(text string) string { return strings.ReplaceAll(text, "%", "%%") }
+
 func (systemd) define(s *Service) string {
-	// A % starts a specifier anywhere, and a $ a variable only in an argument.
-	plain := strings.NewReplacer("%", "%%").Replace
 	quoted := func(word string) string {
 		return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(plain(word)) + `"`
 	}
+	// A $ starts a variable only in an argument.
 	argument := func(word string) string { return quoted(strings.ReplaceAll(word, "$", "$$")) }
 
 	var b strings.Builder
