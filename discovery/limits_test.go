@@ -8,7 +8,12 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"context"
+	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
 )
@@ -45,5 +50,56 @@ func TestLimitsOfAnExchange(t *testing.T) {
 	boundary.Refuses(t, maxRequestSize, "the limit", func(n int) error {
 		_, err := readRequest(bytes.NewReader(frames([]byte(boundary.Pad(`{"service":"…"}`, n)))))
 		return err
+	})
+}
+
+// simulate runs f on a fake clock, with hosts that are joined by pipes.
+func simulate(t *testing.T, f func(t *testing.T, newHost func() host.Host)) {
+	synctest.Test(t, func(t *testing.T) {
+		t.Cleanup(func() { time.Sleep(time.Minute) }) // for libp2p's last goroutines
+		var p pipes
+		f(t, func() host.Host {
+			h := p.newHost()
+			t.Cleanup(func() { h.Close() })
+			return h
+		})
+	})
+}
+
+func TestLimitOnTheTimeOfASearch(t *testing.T) {
+	simulate(t, func(t *testing.T, newHost func() host.Host) {
+		slow := open(t, newHost(), nil, service("slow"))
+		d := open(t, newHost(), via(slow), service("own"))
+		for delay, want := range map[time.Duration][]string{findTimeout - 1: {"own", "slow"}, findTimeout + 1: {"own"}} {
+			slow.handle(recordProtocol, func(s network.Stream) {
+				time.Sleep(delay)
+				slow.serveRecords(s)
+			})
+			time.Sleep(time.Minute) // they have met, and have nothing more to publish
+			began := time.Now()
+			expectNames(t, find(t, d, Query{}), want...)
+			if took := time.Since(began); took != min(delay, findTimeout) {
+				t.Errorf("with an answer after %v, the search took %v", delay, took)
+			}
+		}
+	})
+}
+
+type unableToDial struct{ host.Host }
+
+func (unableToDial) Connect(context.Context, peer.AddrInfo) error { return errors.ErrUnsupported }
+
+func TestLimitOnTheProvidersOfASearch(t *testing.T) {
+	simulate(t, func(t *testing.T, newHost func() host.Host) {
+		d, named := open(t, unableToDial{newHost()}, nil), 0
+		boundary.Cuts(t, maxProviders, func(n int) int {
+			for ; named < n; named++ {
+				provider := peer.AddrInfo{ID: peer.ID([]byte{0, 2, byte(named >> 8), byte(named)})} // an identity multihash
+				if err := d.kad.ProviderStore().AddProvider(t.Context(), ServiceKey("files").Hash(), provider); err != nil {
+					t.Fatal(err)
+				}
+			}
+			return len(find(t, d, Query{Service: "files"}).Skipped) // each that was tried
+		})
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
@@ -125,15 +126,20 @@ func (m *Mesh) fullCircuitAddrs() (addrs []multiaddr.Multiaddr) {
 	return multiaddr.Unique(addrs)
 }
 
-// startRelay relays for members. libp2p's limits of two minutes and 128 KiB are
-// for strangers, and would cut MCP off.
-func (m *Mesh) startRelay() error {
+// newRelay lifts libp2p's limits of two minutes and 128 KiB, which are for strangers
+// and would cut MCP off.
+func newRelay(h host.Host, acl relay.ACLFilter) (*relay.Relay, error) {
 	resources := relay.DefaultResources()
 	resources.Limit = nil
 	resources.MaxReservations, resources.MaxReservationsPerIP, resources.MaxReservationsPerASN = maxRelayed, maxRelayed, maxRelayed
 	resources.MaxCircuits, resources.BufferSize = maxCircuits, 32<<10
-	service, err := relay.New(m.Host, relay.WithResources(resources), relay.WithACL(membersOnly{m}),
+	return relay.New(h, relay.WithResources(resources), relay.WithACL(acl),
 		relay.WithReservationAddressFilter(func(multiaddr.Multiaddr) bool { return true }))
+}
+
+// startRelay relays for members.
+func (m *Mesh) startRelay() error {
+	service, err := newRelay(m.Host, membersOnly{m})
 	if err != nil {
 		return err
 	}
