@@ -6,6 +6,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"slices"
+
 	"github.com/mcpmesh/mcpmesh/internal/config"
 )
 
@@ -45,4 +47,21 @@ func TestNameForIsAlwaysValid(t *testing.T) {
 			t.Errorf("%q: %v", command, err)
 		}
 	}
+}
+
+// Whatever else is on a command line, it gets a valid name and its secret is found.
+func FuzzCommandLine(f *testing.F) {
+	f.Add("npx|-y|@scope/mcp-server-files@1.2|--api-key=k|https://me:pw@example.com/a?b=c")
+	f.Add(`sh|-c|exec env A=1 C:\tools\x.exe|-e|TOKEN=t|--secret`)
+	f.Fuzz(func(t *testing.T, line string) {
+		command := strings.Split(line, "|")
+		if err := config.CheckName(nameFor(command)); err != nil {
+			t.Error(err)
+		}
+		var found secrets
+		found.addProcess(append(command, "--token", "hunter2"), nil)
+		if !slices.Contains(found, "hunter2") {
+			t.Errorf("the secrets are %q", found)
+		}
+	})
 }

@@ -278,6 +278,12 @@ func FuzzRead(f *testing.F) {
 				if e.Err == nil && !e.Elsewhere && e.Server.Command+e.Server.URL == "" {
 					t.Errorf("%+v has nothing to run", e)
 				}
+				me := Self{Token: "mcpmesh_v1_token", Ports: []string{"9515"}}
+				me.IsNode(e.Server) // which takes any command line apart
+				e.Server.Args = append(e.Server.Args, me.Token)
+				if !me.IsNode(e.Server) {
+					t.Errorf("%+v has the node's token, and is not taken for it", e)
+				}
 			}
 		}
 	})
