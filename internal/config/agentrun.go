@@ -80,7 +80,8 @@ func (v value) mcpToolName() (string, error) {
 // fixedArguments reads a JSON object from a string, as the tree keeps no types.
 func (v value) fixedArguments() (jsonrpc.Object, error) {
 	s, err := v.string()
-	if s = strings.TrimSpace(s); err != nil || !strings.HasPrefix(s, "{") || !json.Valid([]byte(s)) {
+	s = strings.TrimSpace(s)
+	if err != nil || !strings.HasPrefix(s, "{") || !json.Valid([]byte(s)) {
 		return nil, v.errorf(`not a JSON object in quotes; write one such as '{"path": "/srv/data"}'`)
 	}
 	return jsonrpc.Members(jsonrpc.Value(s)), nil

@@ -48,17 +48,13 @@ func NewAgent(name string) Agent {
 }
 
 func (v value) agents() (agents []Agent, err error) {
-	for _, e := range v.entries {
-		if problem := segmentProblem(e.key); problem != "" {
-			return nil, errorAt(e.line, "%s: %s", v.path, problem)
-		}
-		a := NewAgent(e.key)
-		if err := a.read(v.child(e)); err != nil {
-			return nil, err
-		}
+	err = v.eachNamed(func(name string, entry value) error {
+		a := NewAgent(name)
+		err := a.read(entry)
 		agents = append(agents, a)
-	}
-	return agents, v.expect(mapKind)
+		return err
+	})
+	return agents, err
 }
 
 func (a *Agent) read(v value) error {
@@ -87,7 +83,7 @@ func (a *Agent) read(v value) error {
 		"concurrency": into(&a.Concurrency, intBetween(1, 1024)),
 		"queue":       into(&a.Queue, intBetween(0, 100_000)),
 		"rounds":      into(&a.Rounds, intBetween(1, 50)),
-		"max_data":    into(&a.MaxData, value.logSize),
+		"max_data":    into(&a.MaxData, value.byteSize),
 		"timeout":     into(&a.Timeout, value.duration),
 		"patience":    into(&a.Patience, value.duration),
 		"keep":        into(&a.Keep, value.duration),

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"net"
 	"net/url"
-
-	"github.com/dustin/go-humanize"
 )
 
 // Audit configures the audit log.
@@ -28,21 +26,9 @@ func (a *Audit) read(v value) error {
 	return v.fields(keys{
 		"enabled":  into(&a.Enabled, value.bool),
 		"payloads": into(&a.Payloads, value.bool),
-		"max_size": into(&a.MaxSize, value.logSize),
+		"max_size": into(&a.MaxSize, value.byteSize),
 		"syslog":   a.Syslog.read,
 	})
-}
-
-func (v value) logSize() (int64, error) {
-	s, err := v.string()
-	if err != nil {
-		return 0, err
-	}
-	n, err := humanize.ParseBytes(s)
-	if err != nil || n < 64<<10 || n > 1<<50 {
-		return 0, v.isNot("a size of at least 64KiB", "write one such as 256MiB or 10GB")
-	}
-	return int64(n), nil
 }
 
 func (s *Syslog) read(v value) error {

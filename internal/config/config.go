@@ -27,6 +27,12 @@ import (
 // maxFileSize keeps a wrong file, such as a log or a device, out of memory.
 const maxFileSize = 4 << 20
 
+// The ports that a node tries where the file names none.
+const (
+	UsualPeerPort = 9514
+	UsualHTTPPort = 9515
+)
+
 // Config is the content of config.yaml, with defaults filled in.
 type Config struct {
 	// Name is the node's segment, or "" if unset.
@@ -165,7 +171,7 @@ func (c *Config) read(v value) error {
 		"access":     c.Access.read,
 		"discovery":  c.Discovery.read,
 		"mcpServers": into(&c.Servers, value.servers),
-		"knowledge":  into(&c.Knowledge, v.folders),
+		"knowledge":  into(&c.Knowledge, foldersIn(v)),
 		"network":    into(&c.Network, value.networkDevices),
 		"agents":     into(&c.Agents, value.agents),
 		"models":     into(&c.Models, value.models),

@@ -85,44 +85,30 @@ func ParseDevice(name, text string) (Device, error) {
 	return value{root, "devices." + name}.device(name)
 }
 
-// devicesIn reads the section of that name in root. A device's name must
+// devicesIn reads the section devices in root. A device's name must
 // differ from every server's.
 func devicesIn(root value) reader[[]Device] {
-	return func(v value) ([]Device, error) {
-		if err := v.expect(mapKind); err != nil {
-			return nil, err
-		}
-		var devices []Device
-		for _, e := range v.entries {
-			if problem := segmentProblem(e.key); problem != "" {
-				return nil, errorAt(e.line, "%s: %s", v.path, problem)
+	return func(v value) (devices []Device, err error) {
+		err = v.eachNamed(func(name string, entry value) error {
+			if servers, ok := root.get("mcpServers"); ok && servers.has(name) {
+				return errorAt(entry.line, "%s: mcpServers has a server named %q too; rename one of them", v.path, name)
 			}
-			if servers, ok := root.get("mcpServers"); ok && servers.has(e.key) {
-				return nil, errorAt(e.line, "%s: mcpServers has a server named %q too; rename one of them", v.path, e.key)
-			}
-			d, err := v.child(e).device(e.key)
+			d, err := entry.device(name)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			switch i := slices.IndexFunc(devices, func(other Device) bool { return d.Link.collides(other.Link) }); {
 			case i >= 0 && d.Link.Kind == CAN:
-				return nil, v.child(e).errorf("has a CAN id of %s; give each device on a bus a tx and an rx of its own", devices[i].Name)
+				return entry.errorf("has a CAN id of %s; give each device on a bus a tx and an rx of its own", devices[i].Name)
 			case i >= 0:
-				return nil, v.child(e).errorf("has the link of %s; only Modbus RTU units can share one, with the same settings and another unit", devices[i].Name)
+				return entry.errorf("has the link of %s; only Modbus RTU units can share one, with the same settings and another unit", devices[i].Name)
 			}
 			devices = append(devices, d)
-		}
-		return devices, nil
+			return nil
+		})
+		return devices, err
 	}
 }
-
-func (v value) has(key string) bool {
-	_, ok := v.get(key)
-	return ok
-}
-
-// later is for a key that is read once those that it depends on are known.
-func later(value) error { return nil }
 
 func (v value) device(name string) (Device, error) {
 	d := Device{Name: name, Frame: DefaultFrame, Gated: true, Heartbeat: 5 * time.Second}
@@ -202,7 +188,8 @@ func (d *Device) settlePresence(v value) error {
 		return nil
 	}
 	pollable := func(t DeviceTool) bool { return t.Name == d.Poll && !t.Mutable && len(t.Request) == 0 }
-	if d.Presence = cmp.Or(d.Presence, PresencePoll); d.Presence != PresencePoll || !slices.ContainsFunc(d.Tools, pollable) {
+	d.Presence = cmp.Or(d.Presence, PresencePoll)
+	if d.Presence != PresencePoll || !slices.ContainsFunc(d.Tools, pollable) {
 		return v.errorf("to poll the stub, let poll name a tool that has mutable: false and no request, and leave out presence")
 	}
 	return nil

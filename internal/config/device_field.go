@@ -127,7 +127,8 @@ func (f Field) Scaled(raw *big.Rat) *big.Rat {
 // Range returns the least and the greatest number that a caller can see.
 func (f Field) Range() (low, high *big.Rat) {
 	low, high = f.Limits()
-	if low, high = f.Scaled(low), f.Scaled(high); low.Cmp(high) > 0 {
+	low, high = f.Scaled(low), f.Scaled(high)
+	if low.Cmp(high) > 0 {
 		low, high = high, low
 	}
 	if f.Min != nil && f.Min.Cmp(low) > 0 {

@@ -2,12 +2,10 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"net"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -69,7 +67,8 @@ func (l Link) IsModbus() bool { return l.Kind == ModbusTCP || l.Kind == ModbusRT
 // resolve calls f for each path in l. A port is one only if it starts with a dot,
 // as it may be a name such as COM3.
 func (l *Link) resolve(f func(path *string)) {
-	if f(&l.CA); strings.HasPrefix(l.Port.Path, ".") {
+	f(&l.CA)
+	if strings.HasPrefix(l.Port.Path, ".") {
 		f(&l.Port.Path)
 	}
 }
@@ -168,12 +167,17 @@ func (p *Port) locate(target string) (_ keys, err error) {
 		"parity": into(&p.Parity, oneOf("none", "even", "odd")),
 		"stop":   into(&p.StopBits, intBetween(1, 2)),
 	}
-	if addr, ok := strings.CutPrefix(target, "tcp://"); ok {
+	addr, onTCP := strings.CutPrefix(target, "tcp://")
+	serial, onUSB := strings.CutPrefix(target, "usb:")
+	switch {
+	case onTCP:
 		p.TCP, err = withPort(addr, "")
-	} else if serial, ok := strings.CutPrefix(target, "usb:"); !ok {
-		p.Path = target
-	} else if p.USB = serial; serial == "" {
+	case onUSB && serial == "":
 		err = errors.New("usb: takes the serial number that `mcpmesh devices scan` shows")
+	case onUSB:
+		p.USB = serial
+	default:
+		p.Path = target
 	}
 	return options, err
 }
@@ -220,29 +224,4 @@ func withPort(addr, port string) (string, error) {
 		return "", errors.New("the address must be HOST:PORT")
 	}
 	return net.JoinHostPort(u.Hostname(), port), nil
-}
-
-// unsigned reads a number in decimal or, as data sheets give it, in hexadecimal.
-func unsigned[T ~uint8 | ~uint16 | ~uint32 | ~int](high T) reader[T] {
-	return func(v value) (T, error) {
-		s, err := v.string()
-		if err != nil {
-			return 0, err
-		}
-		n, ok := parseUnsigned(s, uint64(high))
-		if !ok {
-			return 0, v.isNot("a valid number", fmt.Sprintf("write a whole number from 0 to %d (%#x)", high, high))
-		}
-		return T(n), nil
-	}
-}
-
-// parseUnsigned does not take a leading zero for octal.
-func parseUnsigned(s string, high uint64) (uint64, bool) {
-	base := 10
-	if digits, ok := strings.CutPrefix(strings.ToLower(s), "0x"); ok {
-		s, base = digits, 16
-	}
-	n, err := strconv.ParseUint(s, base, 64)
-	return n, err == nil && n <= high
 }

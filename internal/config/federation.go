@@ -88,7 +88,8 @@ func (f *Federation) read(v value) error {
 		return err
 	}
 	parents, err := first.parents(v)
-	if f.Parents = others; parents != nil {
+	f.Parents = others
+	if parents != nil {
 		f.Parents = slices.Insert(others, 0, parents)
 	}
 	if f.AuthorityProof != "" && f.Authority == "" {
@@ -152,7 +153,8 @@ var domainPattern = regexp.MustCompile(`^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*$`
 
 // Domain returns the DNS name in s, which may start with "dns:", or "" if it has none.
 func Domain(s string) string {
-	if s = strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(s), "dns:"), "."); len(s) <= 253 && domainPattern.MatchString(s) {
+	s = strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(s), "dns:"), ".")
+	if len(s) <= 253 && domainPattern.MatchString(s) {
 		return s
 	}
 	return ""
@@ -218,24 +220,11 @@ func (v value) etcd() (e Etcd, err error) {
 		if err != nil || !hasValidHost(u) {
 			return e, invalid
 		}
-		if e.Endpoints = append(e.Endpoints, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "2379"))); u.User != nil {
+		e.Endpoints = append(e.Endpoints, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "2379")))
+		if u.User != nil {
 			e.Username = u.User.Username()
 			e.Password, _ = u.User.Password()
 		}
 	}
 	return e, nil
-}
-
-func durationBetween(low, high time.Duration) reader[time.Duration] {
-	return func(v value) (time.Duration, error) {
-		s, _ := v.string()
-		if d, err := time.ParseDuration(s); err == nil && d == 0 && low == 0 {
-			return 0, nil
-		}
-		d, err := v.duration()
-		if err == nil && (d < low || d > high) {
-			err = v.isNot("in range", "write a duration from "+low.String()+" to "+high.String())
-		}
-		return d, err
-	}
 }

@@ -31,28 +31,21 @@ var Languages = []string{
 	"danish", "dutch", "english", "finnish", "french", "german", "italian", "norwegian", "portuguese", "spanish", "swedish", "none",
 }
 
-// folders reads the knowledge section of the document v.
-func (v value) folders(section value) ([]Folder, error) {
-	if err := section.expect(mapKind); err != nil {
-		return nil, err
-	}
-	var folders []Folder
-	for _, e := range section.entries {
-		if problem := segmentProblem(e.key); problem != "" {
-			return nil, errorAt(e.line, "%s: %s", section.path, problem)
-		}
-		if servers, ok := v.get("mcpServers"); ok {
-			if _, taken := servers.get(e.key); taken {
-				return nil, errorAt(e.line, "%s: mcpServers has the name %q too; rename one of them", section.path, e.key)
+// foldersIn reads the section knowledge in root. A folder's name must differ from every
+// server's.
+func foldersIn(root value) reader[[]Folder] {
+	return func(v value) (folders []Folder, err error) {
+		err = v.eachNamed(func(name string, entry value) error {
+			if servers, ok := root.get("mcpServers"); ok && servers.has(name) {
+				return errorAt(entry.line, "%s: mcpServers has the name %q too; rename one of them", v.path, name)
 			}
-		}
-		f := Folder{Name: e.key}
-		if err := f.read(section.child(e)); err != nil {
-			return nil, err
-		}
-		folders = append(folders, f)
+			f := Folder{Name: name}
+			err := f.read(entry)
+			folders = append(folders, f)
+			return err
+		})
+		return folders, err
 	}
-	return folders, nil
 }
 
 func (f *Folder) read(v value) error {

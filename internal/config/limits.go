@@ -5,7 +5,6 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 )
 
@@ -65,65 +64,4 @@ func (v value) pattern() (string, error) {
 		return "", v.isNot("a pattern of dotted names", `write one such as files.read_* or "*.delete*"`)
 	}
 	return s, err
-}
-
-// mapOf reads a map. problem says what is wrong with a key, or returns "".
-func mapOf[T any](read reader[T], problem func(key string) string) reader[map[string]T] {
-	return func(v value) (map[string]T, error) {
-		if err := v.expect(mapKind); err != nil {
-			return nil, err
-		}
-		m := make(map[string]T, len(v.entries))
-		for _, e := range v.entries {
-			if problem := problem(e.key); problem != "" {
-				return nil, errorAt(e.line, "%s: %q: %s", v.path, e.key, problem)
-			}
-			item, err := read(v.child(e))
-			if err != nil {
-				return nil, err
-			}
-			m[e.key] = item
-		}
-		return m, nil
-	}
-}
-
-// overrides reads annotations by the pattern of the tools that they are for.
-func (v value) overrides() (list []policy.Override, err error) {
-	for _, e := range v.entries {
-		o, known := policy.Override{Pattern: e.key}, keys{}
-		for _, f := range policy.Fields {
-			known[f.Name] = func(v value) error {
-				member, err := v.annotation(f)
-				o.Members = o.Members.With(f.Name, member)
-				return err
-			}
-		}
-		if err := v.child(e).fields(known); err != nil {
-			return nil, err
-		}
-		list = append(list, o)
-	}
-	return list, v.expect(mapKind)
-}
-
-func (v value) annotation(f policy.Field) (jsonrpc.Value, error) {
-	switch {
-	case v.kind == nullKind:
-		return nil, nil
-	case f.Boolean:
-		b, err := v.bool()
-		if b {
-			return jsonrpc.Value("true"), err
-		}
-		return jsonrpc.Value("false"), err
-	case f.Choices != nil:
-		s, err := oneOf(f.Choices...)(v)
-		return jsonrpc.Quote(s), err
-	}
-	s, err := v.string()
-	if err == nil && !f.Accepts(jsonrpc.Quote(s)) {
-		err = v.isNot("one word", "write one such as native or 1.0.0")
-	}
-	return jsonrpc.Quote(s), err
 }

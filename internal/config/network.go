@@ -73,17 +73,13 @@ var (
 )
 
 func (v value) networkDevices() (devices []NetworkDevice, err error) {
-	for _, e := range v.entries {
-		if problem := segmentProblem(e.key); problem != "" {
-			return nil, errorAt(e.line, "%s: %s", v.path, problem)
-		}
-		d := NewNetworkDevice(e.key, "")
-		if err := d.read(v.child(e)); err != nil {
-			return nil, err
-		}
+	err = v.eachNamed(func(name string, entry value) error {
+		d := NewNetworkDevice(name, "")
+		err := d.read(entry)
 		devices = append(devices, d)
-	}
-	return devices, v.expect(mapKind)
+		return err
+	})
+	return devices, err
 }
 
 func (d *NetworkDevice) read(v value) error {

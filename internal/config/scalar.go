@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 // string returns the text of v with its variables expanded. Every other scalar
@@ -89,4 +91,55 @@ func oneOf(choices ...string) reader[string] {
 		}
 		return s, nil
 	}
+}
+
+func durationBetween(low, high time.Duration) reader[time.Duration] {
+	return func(v value) (time.Duration, error) {
+		s, _ := v.string()
+		if d, err := time.ParseDuration(s); err == nil && d == 0 && low == 0 {
+			return 0, nil
+		}
+		d, err := v.duration()
+		if err == nil && (d < low || d > high) {
+			err = v.isNot("in range", "write a duration from "+low.String()+" to "+high.String())
+		}
+		return d, err
+	}
+}
+
+// unsigned reads a number in decimal or, as data sheets give it, in hexadecimal.
+func unsigned[T ~uint8 | ~uint16 | ~uint32 | ~int](high T) reader[T] {
+	return func(v value) (T, error) {
+		s, err := v.string()
+		if err != nil {
+			return 0, err
+		}
+		n, ok := parseUnsigned(s, uint64(high))
+		if !ok {
+			return 0, v.isNot("a valid number", fmt.Sprintf("write a whole number from 0 to %d (%#x)", high, high))
+		}
+		return T(n), nil
+	}
+}
+
+// parseUnsigned does not take a leading zero for octal.
+func parseUnsigned(s string, high uint64) (uint64, bool) {
+	base := 10
+	if digits, ok := strings.CutPrefix(strings.ToLower(s), "0x"); ok {
+		s, base = digits, 16
+	}
+	n, err := strconv.ParseUint(s, base, 64)
+	return n, err == nil && n <= high
+}
+
+func (v value) byteSize() (int64, error) {
+	s, err := v.string()
+	if err != nil {
+		return 0, err
+	}
+	n, err := humanize.ParseBytes(s)
+	if err != nil || n < 64<<10 || n > 1<<50 {
+		return 0, v.isNot("a size of at least 64KiB", "write one such as 256MiB or 10GB")
+	}
+	return int64(n), nil
 }

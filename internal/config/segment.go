@@ -83,3 +83,16 @@ func (v value) segment() (string, error) {
 	}
 	return s, nil
 }
+
+// eachNamed calls read with each entry of a section whose keys are segments, in file order.
+func (v value) eachNamed(read func(name string, entry value) error) error {
+	for _, e := range v.entries {
+		if problem := segmentProblem(e.key); problem != "" {
+			return errorAt(e.line, "%s: %s", v.path, problem)
+		}
+		if err := read(e.key, v.child(e)); err != nil {
+			return err
+		}
+	}
+	return v.expect(mapKind)
+}

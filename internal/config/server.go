@@ -68,25 +68,16 @@ func NewServer(name string) Server {
 
 var revisions = []string{"2024-11-05", "2025-03-26", "2025-06-18", "2025-11-25", "2026-07-28"}
 
-func (v value) servers() ([]Server, error) {
-	if err := v.expect(mapKind); err != nil {
-		return nil, err
-	}
-	var servers []Server
-	for _, e := range v.entries {
-		if problem := segmentProblem(e.key); problem != "" {
-			return nil, errorAt(e.line, "%s: %s", v.path, problem)
-		}
-		s := NewServer(e.key)
-		enabled, err := s.read(v.child(e))
-		if err != nil {
-			return nil, err
-		}
+func (v value) servers() (servers []Server, err error) {
+	err = v.eachNamed(func(name string, entry value) error {
+		s := NewServer(name)
+		enabled, err := s.read(entry)
 		if enabled {
 			servers = append(servers, s)
 		}
-	}
-	return servers, nil
+		return err
+	})
+	return servers, err
 }
 
 func (s *Server) read(v value) (enabled bool, err error) {

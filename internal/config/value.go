@@ -157,3 +157,32 @@ func (v value) stringMap() (map[string]string, error) {
 	}
 	return m, nil
 }
+
+func (v value) has(key string) bool {
+	_, ok := v.get(key)
+	return ok
+}
+
+// later is for a key that is read once those that it depends on are known.
+func later(value) error { return nil }
+
+// mapOf reads a map. problem says what is wrong with a key, or returns "".
+func mapOf[T any](read reader[T], problem func(key string) string) reader[map[string]T] {
+	return func(v value) (map[string]T, error) {
+		if err := v.expect(mapKind); err != nil {
+			return nil, err
+		}
+		m := make(map[string]T, len(v.entries))
+		for _, e := range v.entries {
+			if problem := problem(e.key); problem != "" {
+				return nil, errorAt(e.line, "%s: %q: %s", v.path, e.key, problem)
+			}
+			item, err := read(v.child(e))
+			if err != nil {
+				return nil, err
+			}
+			m[e.key] = item
+		}
+		return m, nil
+	}
+}

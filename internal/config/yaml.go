@@ -195,7 +195,8 @@ func (b *yamlBuilder) alias(a *ast.AliasNode) (*node, error) {
 	if !ok {
 		return nil, errorAt(line, "this alias has no anchor above it; define one with &name, or put quotes around a value that starts with *")
 	}
-	if b.size += target.size; b.size > maxExpandedSize {
+	b.size += target.size
+	if b.size > maxExpandedSize {
 		return nil, errorAt(line, "aliases expand to more than %d MiB; use fewer aliases of aliases", maxExpandedSize>>20)
 	}
 	return target.node, nil

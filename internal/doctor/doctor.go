@@ -74,7 +74,8 @@ func Examine(ctx context.Context, opts Options) []Finding {
 func (e *exam) run(check string, f func()) {
 	e.check = check
 	before := len(e.findings)
-	if f(); len(e.findings) == before {
+	f()
+	if len(e.findings) == before {
 		e.note(Skipped, "none is configured", "")
 	}
 }

@@ -108,7 +108,8 @@ func await(conn *net.UDPConn, packet []byte) error {
 	err := conn.SetReadDeadline(time.Now().Add(echoWait))
 	for buf := make([]byte, 1<<16); err == nil; {
 		var n int
-		if n, err = conn.Read(buf); bytes.Equal(buf[:n], packet) {
+		n, err = conn.Read(buf)
+		if bytes.Equal(buf[:n], packet) {
 			return nil
 		}
 	}

@@ -12,6 +12,8 @@ import (
 
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/mcpmesh/mcpmesh/internal/config"
 )
 
 // A port is one that the node would listen on.
@@ -23,14 +25,16 @@ type port struct {
 
 func (e *exam) ports() (ports []port) {
 	if e.cfg.Listen == nil {
-		ports = append(ports, port{"tcp4", "0.0.0.0:9514", "listen", true}, port{"udp4", "0.0.0.0:9514", "listen", true})
+		addr := fmt.Sprint("0.0.0.0:", config.UsualPeerPort)
+		ports = append(ports, port{"tcp4", addr, "listen", true}, port{"udp4", addr, "listen", true})
 	}
 	for _, listen := range e.cfg.Listen {
 		if network, addr, err := manet.DialArgs(listen[:min(2, len(listen))]); err == nil {
 			ports = append(ports, port{network, addr, "listen", false})
 		}
 	}
-	ports = append(ports, port{"tcp", cmp.Or(e.cfg.HTTP.Addr, "127.0.0.1:9515"), "http.addr", e.cfg.HTTP.Addr == ""})
+	http := cmp.Or(e.cfg.HTTP.Addr, fmt.Sprint("127.0.0.1:", config.UsualHTTPPort))
+	ports = append(ports, port{"tcp", http, "http.addr", e.cfg.HTTP.Addr == ""})
 	if e.cfg.HTTPS.Addr != "" {
 		ports = append(ports, port{"tcp", e.cfg.HTTPS.Addr, "https.addr", false})
 	}
@@ -74,7 +78,8 @@ func listening(addrs []string) (ports []string) {
 func (p port) onLoopback() port {
 	host, number, _ := net.SplitHostPort(p.addr) // the configuration has checked it
 	if ip := net.ParseIP(host); !ip.IsLoopback() {
-		if host = "127.0.0.1"; strings.HasSuffix(p.network, "6") {
+		host = "127.0.0.1"
+		if strings.HasSuffix(p.network, "6") {
 			host = "::1"
 		}
 	}

@@ -54,7 +54,8 @@ func object(keys ...key) shape {
 		AdditionalProperties: &jsonschema.Schema{Not: &jsonschema.Schema{}},
 	}
 	for _, k := range keys {
-		if k.shape.Description = k.about; k.fallback != nil {
+		k.shape.Description = k.about
+		if k.fallback != nil {
 			k.shape.Default, _ = json.Marshal(k.fallback) // a string, a number or a boolean
 		}
 		s.Properties[k.name] = k.shape
