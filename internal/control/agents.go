@@ -2,7 +2,6 @@ package control
 
 import (
 	"context"
-	"encoding/json"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/agent/task"
@@ -73,15 +72,8 @@ const SaveTimeout = time.Hour
 
 // Save performs [SaveData] on the node in dir.
 func (d TaskData) Save(ctx context.Context, dir home.Dir) error {
-	body, _ := json.Marshal(d) // all text
-	ctx, cancel := context.WithTimeout(ctx, SaveTimeout)
-	defer cancel()
-	c, resp, err := roundTrip(ctx, dir, "/"+string(SaveData), body)
-	if err != nil {
-		return err
-	}
-	resp.Body.Close()
-	return c.Close()
+	_, err := SaveData.callWithin(ctx, SaveTimeout, dir, d)
+	return err
 }
 
 // Tasks lists tasks.

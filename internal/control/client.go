@@ -31,12 +31,16 @@ const (
 var ErrNoNode = errors.New("no node is running")
 
 // Call performs op on the node in dir.
-func (op Op[Request, Reply]) Call(ctx context.Context, dir home.Dir, request Request) (reply Reply, err error) {
+func (op Op[Request, Reply]) Call(ctx context.Context, dir home.Dir, request Request) (Reply, error) {
+	return op.callWithin(ctx, callTimeout, dir, request)
+}
+
+func (op Op[Request, Reply]) callWithin(ctx context.Context, timeout time.Duration, dir home.Dir, request Request) (reply Reply, err error) {
 	body, err := json.Marshal(request)
 	if err != nil {
 		return reply, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	c, resp, err := roundTrip(ctx, dir, "/"+string(op), body)
 	if err != nil {

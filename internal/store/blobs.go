@@ -2,7 +2,6 @@ package store
 
 import (
 	"database/sql"
-	"errors"
 )
 
 // A Shelf is a family of values that are only ever fetched whole.
@@ -21,33 +20,22 @@ const (
 )
 
 // Get returns a value, or nil if there is none.
-func (s *Store) Get(shelf Shelf, key string) (value []byte, err error) {
-	err = s.db.QueryRow(`SELECT value FROM blobs WHERE shelf = ? AND key = ?`, shelf, key).Scan(&value)
-	if errors.Is(err, sql.ErrNoRows) {
-		return nil, nil
-	}
-	return value, err
+func (s *Store) Get(shelf Shelf, key string) ([]byte, error) {
+	return s.blob(`SELECT value FROM blobs WHERE shelf = ? AND key = ?`, shelf, key)
 }
 
 // All returns every value on a shelf, by key.
 func (s *Store) All(shelf Shelf) (map[string][]byte, error) {
-	rows, err := s.db.Query(`SELECT key, value FROM blobs WHERE shelf = ?`, shelf)
-	if err != nil {
-		return nil, err
+	type row struct {
+		key   string
+		value []byte
 	}
-	defer rows.Close()
-	values := make(map[string][]byte)
-	for rows.Next() {
-		var (
-			key   string
-			value []byte
-		)
-		if err := rows.Scan(&key, &value); err != nil {
-			return nil, err
-		}
-		values[key] = value
+	rows, err := collect(s, func(r *row) []any { return []any{&r.key, &r.value} }, `SELECT key, value FROM blobs WHERE shelf = ?`, shelf)
+	values := make(map[string][]byte, len(rows))
+	for _, r := range rows {
+		values[r.key] = r.value
 	}
-	return values, rows.Err()
+	return values, err
 }
 
 // Put sets a value, or removes it if value is empty.

@@ -29,21 +29,17 @@ func (s *Store) PruneInvites(before time.Time) error {
 
 // Invites returns the invites, the one that expires last first.
 func (s *Store) Invites() (invites []Invite, err error) {
-	rows, err := s.db.Query(`SELECT secret_hash, expires_at, admin, slot, verifier, guesses, used_by FROM invites ORDER BY expires_at DESC`)
-	if err != nil {
-		return nil, err
+	type row struct {
+		Invite
+		expires int64
 	}
-	defer rows.Close()
-	for rows.Next() {
-		var (
-			i       Invite
-			expires int64
-		)
-		if err := rows.Scan(&i.SecretHash, &expires, &i.Admin, &i.Slot, &i.Verifier, &i.Guesses, &i.UsedBy); err != nil {
-			return nil, err
-		}
-		i.ExpiresAt = time.UnixMilli(expires)
-		invites = append(invites, i)
+	fields := func(r *row) []any {
+		return []any{&r.SecretHash, &r.expires, &r.Admin, &r.Slot, &r.Verifier, &r.Guesses, &r.UsedBy}
 	}
-	return invites, rows.Err()
+	rows, err := collect(s, fields, `SELECT secret_hash, expires_at, admin, slot, verifier, guesses, used_by FROM invites ORDER BY expires_at DESC`)
+	for _, r := range rows {
+		r.ExpiresAt = time.UnixMilli(r.expires)
+		invites = append(invites, r.Invite)
+	}
+	return invites, err
 }

@@ -17,19 +17,8 @@ func (s *Store) Mesh() (id string, statements []string, err error) {
 	if err != nil {
 		return "", nil, err
 	}
-	rows, err := s.db.Query(`SELECT statement FROM statements`)
-	if err != nil {
-		return "", nil, err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var statement string
-		if err := rows.Scan(&statement); err != nil {
-			return "", nil, err
-		}
-		statements = append(statements, statement)
-	}
-	return string(value), statements, rows.Err()
+	statements, err = column[string](s, `SELECT statement FROM statements`)
+	return string(value), statements, err
 }
 
 // SetMesh puts the node in another mesh, with these statements by key, and

@@ -36,28 +36,13 @@ func (s *Store) AddReport(r Report, body []byte, keep int) error {
 
 // Report returns the body of a report, or nil if there is none.
 func (s *Store) Report(id string) ([]byte, error) {
-	bodies, err := column[[]byte](s, `SELECT body FROM reports WHERE id = ?`, id)
-	if len(bodies) == 0 {
-		return nil, err
-	}
-	return bodies[0], err
+	return s.blob(`SELECT body FROM reports WHERE id = ?`, id)
 }
 
 // Reports returns every report, newest first.
-func (s *Store) Reports() (list []Report, err error) {
-	rows, err := s.db.Query(`SELECT id, origin, pending, outline FROM reports ORDER BY n DESC`)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var r Report
-		if err := rows.Scan(&r.ID, &r.Origin, &r.Pending, &r.Outline); err != nil {
-			return nil, err
-		}
-		list = append(list, r)
-	}
-	return list, rows.Err()
+func (s *Store) Reports() ([]Report, error) {
+	fields := func(r *Report) []any { return []any{&r.ID, &r.Origin, &r.Pending, &r.Outline} }
+	return collect(s, fields, `SELECT id, origin, pending, outline FROM reports ORDER BY n DESC`)
 }
 
 // ReportPushed notes that a report is no longer pending.

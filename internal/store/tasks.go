@@ -52,11 +52,7 @@ func (s *Store) SaveTask(t Task, first int, events [][]byte) error {
 
 // Task returns the body of a task, or nil if there is none.
 func (s *Store) Task(key string) ([]byte, error) {
-	bodies, err := column[[]byte](s, `SELECT body FROM tasks WHERE key = ?`, key)
-	if len(bodies) == 0 {
-		return nil, err
-	}
-	return bodies[0], err
+	return s.blob(`SELECT body FROM tasks WHERE key = ?`, key)
 }
 
 // TaskEvents returns a task's events after the given one, in order, up to the
@@ -111,20 +107,4 @@ func (s *Store) RemoveTasks(keys []string) error {
 		}
 		return nil
 	})
-}
-
-func column[T any](s *Store, query string, args ...any) (values []T, err error) {
-	rows, err := s.db.Query(query, args...)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var v T
-		if err := rows.Scan(&v); err != nil {
-			return nil, err
-		}
-		values = append(values, v)
-	}
-	return values, rows.Err()
 }
