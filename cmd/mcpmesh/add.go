@@ -103,7 +103,8 @@ func pairs(items []string, separator, usage string) (map[string]string, error) {
 		if _, repeated := m[name]; !found || repeated {
 			return nil, usagef("%s, with each name once", usage)
 		}
-		if m[name] = value; separator == ":" {
+		m[name] = value
+		if separator == ":" {
 			m[name] = strings.TrimSpace(value)
 		}
 	}

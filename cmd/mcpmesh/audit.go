@@ -59,7 +59,8 @@ A time is a date, an RFC 3339 time, or a duration before now. The node need not 
 		members, _ := control.List.Call(e, e.home, control.None{}) // without a node, ids must do
 		names := make(map[string]string)
 		for _, m := range members.Members {
-			if names[m.PeerID] = m.Name; f.Peer == m.Name && f.Peer != "local" {
+			names[m.PeerID] = m.Name
+			if f.Peer == m.Name && f.Peer != "local" {
 				f.Peer = m.PeerID
 			}
 		}
@@ -145,14 +146,14 @@ is 1 if it has been altered. The node need not run.`,
 		if report.OK && report.Records == 0 && c.Flags().Changed("dir") {
 			return fmt.Errorf("%s holds no audit log", folder)
 		}
-		if err := e.print(report, func() { printReport(report) }); err != nil || report.OK {
+		if err := e.print(report, func() { printAuditVerdict(report) }); err != nil || report.OK {
 			return err
 		}
 		return errors.New("the audit log has been altered")
 	})
 }
 
-func printReport(r audit.Report) {
+func printAuditVerdict(r audit.Report) {
 	for _, problem := range r.Problems {
 		fmt.Println(oneLine(problem))
 	}

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"unicode/utf8"
@@ -111,26 +110,6 @@ func jsonArguments(ctx context.Context, given []string) (jsonrpc.Value, error) {
 	return data, nil
 }
 
-// readInput reads standard input to its end, or to one byte more than a message
-// can hold. Unlike a plain read, it yields to Ctrl-C.
-func readInput(ctx context.Context) ([]byte, error) {
-	var (
-		data []byte
-		done = make(chan error, 1)
-	)
-	go func() { // ends with the input, or with the process
-		var err error
-		data, err = io.ReadAll(io.LimitReader(os.Stdin, jsonrpc.MaxSize+1))
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return data, err
-	case <-ctx.Done():
-		return nil, context.Cause(ctx)
-	}
-}
-
 func showProgress(p jsonrpc.Object) {
 	if !isTerminal(os.Stderr) {
 		return
@@ -154,7 +133,8 @@ func withCode(err error) error {
 func renderResult(result jsonrpc.Object) string {
 	var b strings.Builder
 	line := func(text string) {
-		if b.WriteString(text); !strings.HasSuffix(text, "\n") {
+		b.WriteString(text)
+		if !strings.HasSuffix(text, "\n") {
 			b.WriteByte('\n')
 		}
 	}

@@ -34,7 +34,9 @@ type completer func(e env, args []string, word string) []choice
 
 // completers returns those for commands' arguments, by the command's path.
 func completers() map[string]completer {
-	table := map[string]completer{"call": completeCall}
+	table := map[string]completer{
+		"call": completeCall, "remove": completeServer, "config enable": completeServer, "config disable": completeServer,
+	}
 	for _, row := range []struct {
 		first    completer
 		commands []string
@@ -42,7 +44,7 @@ func completers() map[string]completer {
 		{completePrefix, []string{"tools", "connect"}},
 		{completeMember, []string{"promote", "revoke"}},
 		{completeApproval, []string{"approve", "deny"}},
-		{completeServer, []string{"login", "remove"}},
+		{completeServer, []string{"login", "config share"}},
 		{completeDevice, []string{"devices release"}},
 		{completeSubserver, []string{"tree forget"}},
 		{completeAgent, []string{"agents", "task assign", "task negotiate"}},

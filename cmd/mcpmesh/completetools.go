@@ -85,7 +85,8 @@ func argumentChoices(schema jsonrpc.Object, given []string, word string) (choice
 		return choices
 	}
 	for _, key := range slices.Sorted(maps.Keys(properties)) {
-		if property := jsonrpc.Members(properties[key]); !slices.ContainsFunc(given, func(pair string) bool { return strings.HasPrefix(pair, key+"=") }) {
+		if !slices.ContainsFunc(given, func(pair string) bool { return strings.HasPrefix(pair, key+"=") }) {
+			property := jsonrpc.Members(properties[key])
 			choices = append(choices, choice{key + "=", cmp.Or(property.Text("description"), property.Text("type"))})
 		}
 	}

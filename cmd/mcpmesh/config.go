@@ -94,9 +94,8 @@ func configShareCommand() *cobra.Command {
 		Long: `Say who may use a server: the mesh's members (the default), this machine only,
 any peer, or the nodes with these names or peer ids. They use it with whatever
 credentials it has.`,
-		Example:           "  mcpmesh config share files\n  mcpmesh config share files laptop lab\n  mcpmesh config share files local",
-		Args:              needsServers,
-		ValidArgsFunction: completeServers,
+		Example: "  mcpmesh config share files\n  mcpmesh config share files laptop lab\n  mcpmesh config share files local",
+		Args:    needsServers,
 	}, func(e env, args []string) error {
 		who := strings.FieldsFunc(strings.Join(args[1:], ","), func(r rune) bool { return r == ',' })
 		if len(args) == 1 {
@@ -115,11 +114,10 @@ credentials it has.`,
 
 func configSwitchCommand(verb, short string, disabled bool) *cobra.Command {
 	return define(&cobra.Command{
-		Use:               verb + " SERVER...",
-		Short:             short,
-		Example:           "  mcpmesh config " + verb + " files",
-		Args:              needsServers,
-		ValidArgsFunction: completeServers,
+		Use:     verb + " SERVER...",
+		Short:   short,
+		Example: "  mcpmesh config " + verb + " files",
+		Args:    needsServers,
 	}, func(e env, args []string) error {
 		done := strings.ToUpper(verb[:1]) + verb[1:] + "d"
 		return changeEach(e, done, args, func(list *serverlist.List, name string) error { return list.Disable(name, disabled) })

@@ -102,7 +102,10 @@ func diagnose(e env, on, text string, propose bool) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the report %s has been made, but cannot be read: %w", uri, withCode(err))
 	}
-	contents := append(jsonrpc.Elements(jsonrpc.Members(read).Get("contents")), nil)
+	contents := jsonrpc.Elements(jsonrpc.Members(read).Get("contents"))
+	if len(contents) == 0 {
+		return nil, fmt.Errorf("the report %s has been made, but reading it gives nothing", uri)
+	}
 	return []byte(jsonrpc.Members(contents[0]).Text("text")), nil
 }
 
@@ -133,7 +136,8 @@ func findDiagnoser(e env, c *client.Client, on, text string) (string, error) {
 	}
 	slices.SortStableFunc(nodes, func(a, b string) int { return strings.Count(a, ".") - strings.Count(b, ".") })
 	in, _ := intent.Parse(text) // the agent will say what is wrong with it, or have its model read it
-	if i := slices.IndexFunc(nodes, func(node string) bool { return intent.Same(node[strings.LastIndex(node, ".")+1:], in.From) }); i >= 0 {
+	isStart := func(node string) bool { return intent.Same(node[strings.LastIndex(node, ".")+1:], in.From) }
+	if i := slices.IndexFunc(nodes, isStart); i >= 0 {
 		return nodes[i] + "." + diagnoseTool, nil
 	}
 	if in.From == "" && in.Kind != "" && (in.Kind != intent.BGP || in.To == "") && len(nodes) > 1 {

@@ -3,9 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -58,7 +55,8 @@ HOST is one of ` + strings.Join(hosts.Names(), ", ") + `.`,
 		}
 		switch {
 		case project:
-			if in.File = in.Host.ProjectFile(m.WorkDir); in.File == "" {
+			in.File = in.Host.ProjectFile(m.WorkDir)
+			if in.File == "" {
 				return usagef("%s has no projects; leave out --project", in.Host.Title())
 			}
 		case in.File == "":
@@ -69,9 +67,12 @@ HOST is one of ` + strings.Join(hosts.Names(), ", ") + `.`,
 		if string(e.home) != m.UsualHome() {
 			in.Args = append(in.Args, "--home", string(e.home))
 		}
-		if in.Command, err = lastingProgram(); remove {
+		if in.Command, err = programPath(); err != nil {
+			return err
+		}
+		if remove {
 			err = in.Remove(dryRun)
-		} else if err == nil {
+		} else if err = checkLasting(in.Command); err == nil {
 			err = in.Install(dryRun)
 		}
 		if err != nil {
@@ -97,28 +98,13 @@ func checkConnectArgs(args []string) error {
 	return nil
 }
 
-// lastingProgram returns a full path to this program, as a host may not have the
-// user's PATH. It prefers the one on the PATH, which may be a link that outlives an upgrade.
-func lastingProgram() (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	if listed, err := exec.LookPath("mcpmesh"); err == nil && filepath.IsAbs(listed) && hosts.SameFile(listed, self) {
-		return listed, nil
-	}
-	if strings.Contains(filepath.ToSlash(self), "/go-build") {
-		return "", errors.New("this program was built by go run, and will be deleted; run go install ./cmd/mcpmesh, and then mcpmesh install")
-	}
-	return self, nil
-}
-
 func printInstallation(in hosts.Installation, dryRun bool) {
 	rows := [][]string{{"File", in.File}, {"Entry", in.Name}}
 	if in.Action != hosts.Removed && in.Action != hosts.Absent {
 		rows = append(rows, []string{"Command", in.Command + " " + strings.Join(in.Args, " ")})
 	}
-	if rows = append(rows, []string{"Result", in.Action}); in.Backup != "" {
+	rows = append(rows, []string{"Result", in.Action})
+	if in.Backup != "" {
 		rows = append(rows, []string{"Backup", in.Backup})
 	}
 	printTable(rows)

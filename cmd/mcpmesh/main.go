@@ -144,13 +144,3 @@ func defineData(c *cobra.Command, run func(e env, args []string) error) *cobra.C
 	c.Flags().Bool("json", false, "print JSON")
 	return define(c, run)
 }
-
-// needs checks that a command has one argument, and names it if not.
-func needs(what string) cobra.PositionalArgs {
-	return func(c *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one argument: %s", c.Name(), what)
-		}
-		return nil
-	}
-}

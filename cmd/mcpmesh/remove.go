@@ -1,9 +1,6 @@
 package main
 
 import (
-	"slices"
-	"strings"
-
 	"github.com/spf13/cobra"
 
 	"github.com/mcpmesh/mcpmesh/internal/serverlist"
@@ -19,18 +16,5 @@ kept as it is. To keep a server's settings for later, use "mcpmesh config disabl
 		Args:    needsServers,
 	}, func(e env, args []string) error {
 		return changeEach(e, "Removed", args, (*serverlist.List).Remove)
-	})
-}
-
-// changeEach makes one change to all the named servers, or to none.
-func changeEach(e env, verb string, names []string, change func(*serverlist.List, string) error) error {
-	names = slices.Compact(slices.Sorted(slices.Values(names)))
-	return changeServers(e, verb+" "+strings.Join(names, ", ")+".", func(list *serverlist.List) error {
-		for _, name := range names {
-			if err := change(list, name); err != nil {
-				return err
-			}
-		}
-		return nil
 	})
 }

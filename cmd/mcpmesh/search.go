@@ -102,22 +102,3 @@ func printHits(e env, found control.Hits) {
 }
 
 func placeOf(l control.Location) string { return oneLine(l.Node + "." + l.Share + " " + l.Path) }
-
-// serverNote returns what status says after a server's state: why it has failed,
-// or how far its index has come.
-func serverNote(s control.Server) string {
-	if s.Index == nil || s.Error != "" {
-		return s.Error
-	}
-	note := fmt.Sprintf("files indexed: %d", s.Index.Files)
-	if s.Index.State != "ready" {
-		note = fmt.Sprintf("indexing: %d of %d files", s.Index.Files+s.Index.Skipped, s.Index.Files+s.Index.Skipped+s.Index.Pending)
-	}
-	if s.Index.Skipped > 0 {
-		note += fmt.Sprintf("; skipped: %d (see call %s.query skipped=true)", s.Index.Skipped, s.Name)
-	}
-	if s.Index.Guessed > 0 {
-		note += fmt.Sprintf("; encoding guessed: %d", s.Index.Guessed)
-	}
-	return note
-}

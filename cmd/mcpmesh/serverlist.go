@@ -7,14 +7,12 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
-
-	"github.com/spf13/cobra"
 
 	"github.com/mcpmesh/mcpmesh/internal/child"
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/control"
-	"github.com/mcpmesh/mcpmesh/internal/home"
 	"github.com/mcpmesh/mcpmesh/internal/hosts"
 	"github.com/mcpmesh/mcpmesh/internal/serverlist"
 )
@@ -56,7 +54,7 @@ func applyConfig(e env, added ...string) error {
 
 // findSelf returns what tells this node among servers.
 func findSelf(e env) hosts.Self {
-	me := hosts.Self{Home: e.home, Ports: []string{"9515"}}
+	me := hosts.Self{Home: e.home, Ports: []string{strconv.Itoa(config.UsualHTTPPort)}}
 	me.Program, _ = os.Executable() // without it, the program is known by its name
 	if cfg, err := config.Load(e.home.Config()); err == nil && cfg.HTTP.Addr != "" {
 		_, me.Ports[0], _ = net.SplitHostPort(cfg.HTTP.Addr)
@@ -72,24 +70,6 @@ func findSelf(e env) hosts.Self {
 	return me
 }
 
-// needsServers checks that a command has the names of servers.
-func needsServers(c *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return fmt.Errorf("%s takes the name of a server in config.yaml", c.Name())
-	}
-	return nil
-}
-
-// completeServers offers the names of the servers in config.yaml.
-func completeServers(c *cobra.Command, _ []string, _ string) ([]string, cobra.ShellCompDirective) {
-	if dir, err := home.Find(c.Flag("home").Value.String()); err == nil {
-		if list, err := serverlist.Read(dir); err == nil {
-			return list.Names(), cobra.ShellCompDirectiveNoFileComp
-		}
-	}
-	return nil, cobra.ShellCompDirectiveNoFileComp
-}
-
 // audience says who may use a server with that share.
 func audience(share []string) string {
 	switch who := strings.Join(share, ", "); who {
@@ -102,4 +82,17 @@ func audience(share []string) string {
 	default:
 		return who
 	}
+}
+
+// changeEach makes one change to all the named servers, or to none.
+func changeEach(e env, verb string, names []string, change func(*serverlist.List, string) error) error {
+	names = slices.Compact(slices.Sorted(slices.Values(names)))
+	return changeServers(e, verb+" "+strings.Join(names, ", ")+".", func(list *serverlist.List) error {
+		for _, name := range names {
+			if err := change(list, name); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

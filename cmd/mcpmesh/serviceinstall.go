@@ -5,10 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -90,12 +88,8 @@ func upArguments(flags *pflag.FlagSet, command []string) (args []string, err err
 
 // inheritSurroundings gives s what "up" would have if it were run here.
 func inheritSurroundings(s *service.Service, hasCommand bool) (err error) {
-	if s.Program, err = os.Executable(); err != nil {
+	if s.Program, err = programPath(); err != nil {
 		return err
-	}
-	// A link on the PATH outlives an upgrade, and the file behind it may not.
-	if link, err := exec.LookPath("mcpmesh"); err == nil && sameFile(link, s.Program) {
-		s.Program = link
 	}
 	s.Path = os.Getenv("PATH")
 	if cfg, err := config.Load(s.Home.Config()); err != nil {
@@ -109,15 +103,9 @@ func inheritSurroundings(s *service.Service, hasCommand bool) (err error) {
 	return err
 }
 
-func sameFile(a, b string) bool {
-	first, _ := os.Stat(a) // nil is the same as nothing
-	second, _ := os.Stat(b)
-	return os.SameFile(first, second)
-}
-
 func installService(e env, s *service.Service) error {
-	if strings.Contains(s.Program, string(filepath.Separator)+"go-build") {
-		return fmt.Errorf("%s is a temporary file of go run: install the program first, with go install", s.Program)
+	if err := checkLasting(s.Program); err != nil {
+		return err
 	}
 	installed, err := s.Installed()
 	if err != nil {

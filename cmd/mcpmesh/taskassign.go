@@ -106,7 +106,8 @@ func (b *brief) attach() error {
 	for i, given := range b.data {
 		name, path, named := strings.Cut(given, "=")
 		if !named || task.CheckID("", name) != nil {
-			if name, path = filepath.Base(given), given; task.CheckID("", name) != nil {
+			name, path = filepath.Base(given), given
+			if task.CheckID("", name) != nil {
 				name = fmt.Sprint("data-", i+1)
 			}
 		}
@@ -115,7 +116,8 @@ func (b *brief) attach() error {
 		if err = cmp.Or(err, d.Attach(path)); err != nil {
 			return err
 		}
-		if m.Data = append(m.Data, d); d.Chunked {
+		m.Data = append(m.Data, d)
+		if d.Chunked {
 			b.Files[name] = path
 		}
 	}
@@ -137,9 +139,10 @@ func taskText(e env, args []string) (string, error) {
 	text := strings.Join(args, "")
 	if text == "-" {
 		data, err := readInput(e)
-		if text = string(data); err != nil {
+		if err != nil {
 			return "", err
 		}
+		text = string(data)
 	}
 	if !utf8.ValidString(text) || len(text) > maxTaskText {
 		return "", usagef("the text is not UTF-8 of at most %d KiB: send it with --data", maxTaskText>>10)
@@ -169,6 +172,6 @@ func defineSending(c *cobra.Command, compose func(e env, args []string) (control
 		case *async:
 			return e.print(t, func() { fmt.Println(t.ID) })
 		}
-		return reportTask(e, t)
+		return printOutcomeOf(e, t)
 	})
 }

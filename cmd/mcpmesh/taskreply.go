@@ -12,7 +12,8 @@ import (
 // answering composes a message like m, about the task and with the text in args.
 func answering(m task.Message) func(env, []string) (control.TaskMessage, error) {
 	return func(e env, args []string) (_ control.TaskMessage, err error) {
-		if m.ID = args[0]; m.ID == "" {
+		m.ID = args[0]
+		if m.ID == "" {
 			return control.TaskMessage{}, usagef("the id of the task is empty")
 		}
 		m.Content, err = taskText(e, args[1:])

@@ -32,7 +32,8 @@ the key in federation.anchors. No node needs to be running.`,
 	keyFlag(c, &keyFile)
 	return defineData(c, func(e env, args []string) error {
 		id, err := peer.Decode(claim.Peer)
-		switch claim.Subject = config.Domain(args[0]); {
+		claim.Subject = config.Domain(args[0])
+		switch {
 		case claim.Subject == "":
 			return usagef("%.100q is not a DNS name", args[0])
 		case err != nil:
