@@ -76,7 +76,8 @@ func offersOf(records []Record) ([]*offer, error) {
 	for _, r := range records {
 		encoded, err := json.Marshal(r, json.Deterministic(true))
 		at, taken := slices.BinarySearchFunc(offers, r.Name, compareName)
-		switch err = cmp.Or(checkName(r.Name), err); {
+		err = cmp.Or(checkName(r.Name), err)
+		switch {
 		case err != nil:
 		case taken:
 			err = errors.New("an earlier record has that name")

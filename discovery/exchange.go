@@ -107,7 +107,8 @@ func readAnswer(r io.Reader, provider peer.ID, each func(Record, error)) error {
 		} else if err != nil {
 			return err
 		}
-		if room -= size; room < 0 || count == maxRecords {
+		room -= size
+		if room < 0 || count == maxRecords {
 			return fmt.Errorf("%w: an answer has room for %d records and %d bytes in all", errOversized, maxRecords, maxAnswerSize)
 		}
 		if size > maxRecordSize {

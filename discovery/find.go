@@ -106,7 +106,8 @@ func (d *Directory) lookUp(ctx context.Context, f func(context.Context)) error {
 	defer cancel()
 	defer context.AfterFunc(d.ctx, cancel)()
 
-	if d.reviewTable(); d.kad.RoutingTable().Size() == 0 {
+	d.reviewTable()
+	if d.kad.RoutingTable().Size() == 0 {
 		select {
 		case <-d.joined:
 		case <-ctx.Done():

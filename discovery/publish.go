@@ -51,7 +51,8 @@ func (d *Directory) watchHost(events event.Subscription) {
 func (d *Directory) publish() {
 	schedule(d.ctx, d.urgent, d.routine, func() bool {
 		table := d.kad.RoutingTable()
-		if d.reviewTable(); table.Size() == 0 {
+		d.reviewTable()
+		if table.Size() == 0 {
 			d.published.Store(0)
 			return false
 		}
@@ -136,7 +137,8 @@ func schedule(ctx context.Context, urgent, routine wait.Signal, round func() boo
 		case <-time.After(time.Until(due)):
 			succeeded := round()
 			last, pause = time.Now(), min(2*pause, maxPause)
-			if due = last.Add(republishEvery); !succeeded {
+			due = last.Add(republishEvery)
+			if !succeeded {
 				within(pause)
 			}
 		}

@@ -133,14 +133,6 @@ func (r *rules) tokenGrant(p mcp.Principal) *policy.Grant {
 	return g
 }
 
-// showsRecord reports whether a peer may have a service's record, which names all
-// of its tools.
-func (n *Node) showsRecord(id peer.ID, service string) bool {
-	p := mcp.Principal{Peer: string(id)}
-	callable, shown := n.router.Callable(p, service)
-	return shown && len(callable) == len(n.router.Summary(service).Tools)
-}
-
 // visible returns the test of who may use a server that is shared so.
 func (a *access) visible(share config.Share) func(mcp.Principal) bool {
 	var ids []peer.ID

@@ -45,9 +45,9 @@ func (n *Node) agentsIn(cfg *config.Config) []config.Agent {
 	for _, name := range slices.Sorted(maps.Keys(n.opts.Executors)) {
 		// One that the file has named must not come back with the defaults when it is taken out.
 		if !slices.ContainsFunc(slices.Concat(configs, n.cfg.Agents), func(c config.Agent) bool { return c.Run.Executor == name }) {
-			cfg := config.NewAgent(name)
-			cfg.Run.Executor = name
-			configs = append(configs, cfg)
+			a := config.NewAgent(name)
+			a.Run.Executor = name
+			configs = append(configs, a)
 		}
 	}
 	return configs
@@ -62,8 +62,7 @@ func (n *Node) planAgents(cfg *config.Config) (plans []plan, _ error) {
 			section: "agents", name: a.Profile.Name,
 			terms: terms{share: a.Share, limits: a.Limits, gated: a.Gated, metadata: a.Profile.Abilities().Metadata(), other: a},
 			open: func() (opened, error) {
-				running := func() (control.Server, error) { return control.Server{State: "running"}, nil }
-				return opened{Mount: federation.Mount{Server: n.hire(a)}, condition: running, close: func() {}}, nil
+				return opened{Mount: federation.Mount{Server: n.hire(a)}, condition: alwaysRunning, close: func() {}}, nil
 			},
 		})
 	}

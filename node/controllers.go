@@ -50,17 +50,7 @@ func (n *Node) serveControllers() error {
 	// Controllers have sessions of their own, so cannot crowd out the owner's.
 	handler := streamable.NewHandler()
 	cfg.Serve = func(w http.ResponseWriter, r *http.Request, p mcp.Principal, view string, expires time.Time) {
-		if origin := r.Header.Get("Origin"); origin != "" && !slices.Contains(n.config().HTTP.Origins, origin) {
-			streamable.Refuse(w, http.StatusForbidden, "Origin %.100q is not allowed: add it to http.origins", origin)
-			return
-		}
-		if r.Method == http.MethodPost && r.Header.Get("Mcp-Method") != mcp.MethodListen {
-			expires = expires.Add(overtime)
-		}
-		ctx, cancel := context.WithDeadline(r.Context(), expires)
-		defer cancel()
-		portable := r.URL.Query().Get("names") == "portable"
-		n.serveMCP(handler, w, r.WithContext(ctx), upstream.Options{Server: n.router, Principal: p, Log: n.log, View: view, Portable: portable})
+		n.serveController(handler, w, r, upstream.Options{Server: n.router, Principal: p, Log: n.log, View: view}, expires)
 	}
 	n.newDoor = func(https config.HTTPS) (*controller.Door, error) {
 		https.URL = cfg.URL
@@ -82,10 +72,28 @@ func (n *Node) serveControllers() error {
 	n.httpsURL = cfg.URL
 	n.clients.handlers = append(n.clients.handlers, handler)
 	n.door.Store(door)
-	secure := &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return n.door.Load().TLS, nil }}
+	secure := &tls.Config{
+		MinVersion:         tls.VersionTLS13,
+		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return n.door.Load().TLS, nil },
+	}
 	serve := func(w http.ResponseWriter, r *http.Request) { n.door.Load().ServeHTTP(w, r) }
 	n.serveHTTP(tls.NewListener(l, secure), http.HandlerFunc(serve), handler.Drain)
 	return nil
+}
+
+// serveController answers a request whose token is good until expires.
+func (n *Node) serveController(h *streamable.Handler, w http.ResponseWriter, r *http.Request, opts upstream.Options, expires time.Time) {
+	if origin := r.Header.Get("Origin"); origin != "" && !slices.Contains(n.config().HTTP.Origins, origin) {
+		streamable.Refuse(w, http.StatusForbidden, "Origin %.100q is not allowed: add it to http.origins", origin)
+		return
+	}
+	if r.Method == http.MethodPost && r.Header.Get("Mcp-Method") != mcp.MethodListen {
+		expires = expires.Add(overtime)
+	}
+	ctx, cancel := context.WithDeadline(r.Context(), expires)
+	defer cancel()
+	opts.Portable = r.URL.Query().Get("names") == "portable"
+	n.serveMCP(h, w, r.WithContext(ctx), opts)
 }
 
 func (n *Node) issueToken(_ context.Context, req control.TokenRequest) (control.AccessToken, error) {

@@ -44,11 +44,11 @@ func (n *Node) mountD2D() error {
 	a := d2d.New(cfg)
 	n.d2d.agent, n.d2d.offered = a, cfg.Offered()
 	profile := a.Profile()
-	running := func() (control.Server, error) { return control.Server{State: "running"}, nil }
 	for _, s := range []service{
-		{federation.Mount{Segment: d2d.Segment, Server: a, Limits: c.Limits}, c.Share, map[string]string{"device": c.Device}, running},
-		{federation.Mount{Segment: profile.Profile.Name, Server: n.desk.Add(profile, a), Limits: c.Limits}, c.Share, profile.Profile.Abilities().Metadata(), running},
+		{Mount: federation.Mount{Segment: d2d.Segment, Server: a}, metadata: map[string]string{"device": c.Device}},
+		{Mount: federation.Mount{Segment: profile.Profile.Name, Server: n.desk.Add(profile, a)}, metadata: profile.Profile.Abilities().Metadata()},
 	} {
+		s.Limits, s.share, s.condition = c.Limits, c.Share, alwaysRunning
 		if err := n.offer(s); err != nil {
 			return fmt.Errorf("%s: d2d needs the name %s: %w", n.dir.Config(), s.Segment, err)
 		}

@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -79,7 +78,8 @@ func (d domain) Neighbors(ctx context.Context, named []string) []d2d.Neighbor {
 		// One that has only just come has yet to say what it has.
 		connected, _ := n.mesh.Path(m.ID)
 		unlisted := connected && named != nil && (len(summary.Tools) == 0 || summary.Err != nil)
-		if b.Perhaps = len(b.FoundBy) == 0 && rank != 0; b.Segment != "" && (!b.Perhaps || unlisted) {
+		b.Perhaps = len(b.FoundBy) == 0 && rank != 0
+		if b.Segment != "" && (!b.Perhaps || unlisted) {
 			ranks[rank] = append(ranks[rank], b)
 		}
 	}
@@ -136,15 +136,4 @@ func (d domain) Controllers() (list []d2d.Neighbor) {
 		}
 	}
 	return list
-}
-
-// tcpPort returns the first on which the node listens for peers, or 0.
-func (n *Node) tcpPort() uint16 {
-	for _, a := range n.host.Network().ListenAddresses() {
-		if text, err := a.ValueForProtocol(multiaddr.P_TCP); err == nil {
-			port, _ := strconv.ParseUint(text, 10, 16) // as it is valid
-			return uint16(port)
-		}
-	}
-	return 0
 }

@@ -48,12 +48,12 @@ func (ds *devices) take(match func(*device) bool) (taken []*device) {
 }
 
 func (n *Node) planDevices(cfg *config.Config) (plans []plan, _ error) {
-	for _, cfg := range cfg.Devices {
-		spec := cfg
+	for _, d := range cfg.Devices {
+		spec := d
 		spec.Share, spec.Limits, spec.Gated = config.Share{}, policy.Limits{}, false
 		plans = append(plans, plan{
-			section: "devices", name: cfg.Name, spec: spec, terms: terms{share: cfg.Share, limits: cfg.Limits, gated: cfg.Gated},
-			open: func() (opened, error) { return n.openDevice(cfg), nil },
+			section: "devices", name: d.Name, spec: spec, terms: terms{share: d.Share, limits: d.Limits, gated: d.Gated},
+			open: func() (opened, error) { return n.openDevice(d), nil },
 		})
 	}
 	return plans, nil

@@ -113,3 +113,11 @@ func (n *Node) find(ctx context.Context, q control.Query) (control.Found, error)
 	}
 	return found, err
 }
+
+// showsRecord reports whether a peer may have a service's record, which names all
+// of its tools.
+func (n *Node) showsRecord(id peer.ID, service string) bool {
+	p := mcp.Principal{Peer: string(id)}
+	callable, shown := n.router.Callable(p, service)
+	return shown && len(callable) == len(n.router.Summary(service).Tools)
+}

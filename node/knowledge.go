@@ -50,7 +50,8 @@ func (n *Node) planShares(cfg *config.Config, taken func(name string) bool) (pla
 		// A folder that has rules of its own must not be reached by those of one above it.
 		except, within := []string{string(n.dir)}, []string{}
 		for _, other := range cfg.Knowledge {
-			if except = append(except, other.Path); other.Name != f.Name && mayHold(f.Path, other.Path) {
+			except = append(except, other.Path)
+			if other.Name != f.Name && mayHold(f.Path, other.Path) {
 				within = append(within, other.Path)
 			}
 		}

@@ -13,13 +13,13 @@ import (
 )
 
 func (n *Node) planNetwork(cfg *config.Config) (plans []plan, _ error) {
-	for _, cfg := range cfg.Network {
-		spec := cfg
+	for _, d := range cfg.Network {
+		spec := d
 		spec.Share, spec.Limits, spec.Metadata = config.Share{}, policy.Limits{}, nil
 		plans = append(plans, plan{
-			section: "network", name: cfg.Name, spec: spec,
-			terms: terms{share: cfg.Share, limits: cfg.Limits, gated: true, metadata: cfg.Metadata},
-			open:  func() (opened, error) { return n.openNetworkDevice(cfg) },
+			section: "network", name: d.Name, spec: spec,
+			terms: terms{share: d.Share, limits: d.Limits, gated: true, metadata: d.Metadata},
+			open:  func() (opened, error) { return n.openNetworkDevice(d) },
 		})
 	}
 	return plans, nil

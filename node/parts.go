@@ -126,8 +126,9 @@ func (n *Node) startParts() error {
 // and stops nothing.
 func (n *Node) plan(cfg *config.Config) (plans []plan, _ error) {
 	taken := func(name string) bool {
-		ours := n.parts.get(name) != nil
-		return slices.ContainsFunc(plans, func(p plan) bool { return p.name == name }) || !ours && (n.services.has(name) || n.router.Registered(name))
+		planned := slices.ContainsFunc(plans, func(p plan) bool { return p.name == name })
+		mounted := n.services.has(name) || n.router.Registered(name)
+		return planned || mounted && n.parts.get(name) == nil // a running part makes way for its successor
 	}
 	shares := func(cfg *config.Config) ([]plan, error) { return n.planShares(cfg, taken) }
 	for _, section := range []func(*config.Config) ([]plan, error){n.planServers, n.planDevices, n.planNetwork, n.planAgents, shares} {
@@ -183,7 +184,8 @@ func (n *Node) stopParts(names []string, patience time.Duration) (stopped func()
 		stopping.Go(func() {
 			ctx, cancel := context.WithTimeout(context.Background(), patience)
 			defer cancel()
-			for p.calls.Load() > 0 && wait.Sleep(ctx, pollInterval) { //nolint:revive // the condition waits
+			for p.calls.Load() > 0 && ctx.Err() == nil {
+				wait.Sleep(ctx, pollInterval)
 			}
 			p.opened.close()
 		})

@@ -173,7 +173,8 @@ func (p *peers) applyLocked(segments map[peer.ID]string) {
 		if segment != m.segment {
 			// Only the node's own clients see its peers, so a mesh has no loops.
 			err := router.Mount(federation.Mount{Segment: segment, Server: m.Server, Visible: func(p mcp.Principal) bool { return p == mcp.Local }})
-			if m.segment = segment; err != nil {
+			m.segment = segment
+			if err != nil {
 				p.n.log.Warn("could not mount a peer", "peer", id, "error", err)
 				m.segment = ""
 			}
@@ -202,7 +203,8 @@ func (p *peers) open(id peer.ID, segment string) mounted {
 		Dial: func(ctx context.Context) (downstream.Link, error) { return p.n.dialPeer(ctx, id) },
 	})
 	var ctx context.Context
-	if ctx, m.stop = context.WithCancel(p.ctx); segment == "" {
+	ctx, m.stop = context.WithCancel(p.ctx)
+	if segment == "" {
 		p.wg.Go(func() { p.learnName(ctx, id, m) })
 	}
 	return m

@@ -10,18 +10,14 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/loopback"
-)
-
-const (
-	defaultPeerPort = 9514
-	defaultHTTPPort = 9515
 )
 
 // listen opens the libp2p ports.
 func (n *Node) listen() error {
 	if n.cfg.Listen == nil {
-		return n.claimPort(settingPeerPort, defaultPeerPort, n.listenOnPort)
+		return n.claimPort(settingPeerPort, config.UsualPeerPort, n.listenOnPort)
 	}
 	for _, addr := range n.cfg.Listen {
 		if n.launch.Local {
@@ -121,7 +117,7 @@ func toLoopback(addr multiaddr.Multiaddr) multiaddr.Multiaddr {
 func (n *Node) listenHTTP() (l net.Listener, err error) {
 	addr := n.cfg.HTTP.Addr
 	if addr == "" {
-		err = n.claimPort(settingHTTPPort, defaultHTTPPort, func(port int) (err error) {
+		err = n.claimPort(settingHTTPPort, config.UsualHTTPPort, func(port int) (err error) {
 			l, err = net.Listen("tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port)))
 			return err
 		})
@@ -134,4 +130,15 @@ func (n *Node) listenHTTP() (l net.Listener, err error) {
 		return nil, fmt.Errorf("%w; change http.addr in %s", err, n.dir.Config())
 	}
 	return l, nil
+}
+
+// tcpPort returns the first on which the node listens for peers, or 0.
+func (n *Node) tcpPort() uint16 {
+	for _, a := range n.host.Network().ListenAddresses() {
+		if text, err := a.ValueForProtocol(multiaddr.P_TCP); err == nil {
+			port, _ := strconv.ParseUint(text, 10, 16) // as it is valid
+			return uint16(port)
+		}
+	}
+	return 0
 }

@@ -12,9 +12,9 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/gate"
 )
 
-// A revision is a configuration that has passed every check, with all that putting it
+// A prepared configuration has passed every check, and comes with all that putting it
 // in force takes.
-type revision struct {
+type prepared struct {
 	cfg   *config.Config
 	plans []plan
 	gate  *gate.Config     // nil if that has not changed
@@ -112,7 +112,7 @@ func differing(a, b *config.Config, keys []key) (names []string) {
 }
 
 // prepare does all that can fail before anything has been stopped.
-func (n *Node) prepare(cfg *config.Config) (r revision, err error) {
+func (n *Node) prepare(cfg *config.Config) (r prepared, err error) {
 	r.cfg = cfg
 	if r.plans, err = n.plan(cfg); err != nil {
 		return r, err
@@ -133,7 +133,7 @@ func (n *Node) prepare(cfg *config.Config) (r revision, err error) {
 // commit puts r in force. All the rules change in one step, as an edit may loosen one
 // and tighten another. They go first, so that they do not wait for a server to stop,
 // and so that none starts under the old ones.
-func (n *Node) commit(r revision) (changes control.Reloaded, _ error) {
+func (n *Node) commit(r prepared) (changes control.Reloaded, _ error) {
 	before := n.config()
 	changes.Updated = differing(before, r.cfg, liveKeys)
 	changed := func(keys ...string) bool {

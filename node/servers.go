@@ -40,27 +40,27 @@ func (n *Node) openTransport() error {
 func (n *Node) planServers(cfg *config.Config) (plans []plan, _ error) {
 	configs := cfg.Servers
 	if command := n.launch.Command; len(command) > 0 {
-		cfg := config.NewServer(n.launch.CommandName)
-		if cfg.Name == "" {
-			cfg.Name = nameFor(command)
+		c := config.NewServer(n.launch.CommandName)
+		if c.Name == "" {
+			c.Name = nameFor(command)
 		}
-		if slices.ContainsFunc(configs, func(c config.Server) bool { return c.Name == cfg.Name }) {
-			return nil, fmt.Errorf("%s already has a server named %q: give the command another name with --as", n.dir.Config(), cfg.Name)
+		if slices.ContainsFunc(configs, func(other config.Server) bool { return other.Name == c.Name }) {
+			return nil, fmt.Errorf("%s already has a server named %q: give the command another name with --as", n.dir.Config(), c.Name)
 		}
-		cfg.Command, cfg.Args, cfg.Dir = command[0], command[1:], n.launch.Dir
-		configs = append(slices.Clip(configs), cfg)
+		c.Command, c.Args, c.Dir = command[0], command[1:], n.launch.Dir
+		configs = append(slices.Clip(configs), c)
 	}
-	for _, cfg := range configs {
-		spec := cfg
+	for _, c := range configs {
+		spec := c
 		spec.Share, spec.Limits, spec.Gated, spec.Annotations, spec.Metadata = config.Share{}, policy.Limits{}, false, nil, nil
 		plans = append(plans, plan{
-			section: "mcpServers", name: cfg.Name, spec: spec,
-			terms: terms{share: cfg.Share, limits: cfg.Limits, gated: cfg.Gated, overrides: cfg.Annotations, metadata: cfg.Metadata},
+			section: "mcpServers", name: c.Name, spec: spec,
+			terms: terms{share: c.Share, limits: c.Limits, gated: c.Gated, overrides: c.Annotations, metadata: c.Metadata},
 			open: func() (opened, error) {
 				s := n.newServer(spec)
-				return opened{Mount: federation.Mount{Server: s, Timeout: cfg.Timeout}, close: s.Close, condition: func() (control.Server, error) {
+				return opened{Mount: federation.Mount{Server: s, Timeout: c.Timeout}, close: s.Close, condition: func() (control.Server, error) {
 					status := s.Status()
-					return control.Server{State: string(status.State)}, cmp.Or(status.Err, n.router.Summary(cfg.Name).Err)
+					return control.Server{State: string(status.State)}, cmp.Or(status.Err, n.router.Summary(c.Name).Err)
 				}}, nil
 			},
 		})

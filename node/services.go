@@ -21,6 +21,9 @@ type service struct {
 	condition func() (control.Server, error)
 }
 
+// alwaysRunning is the condition of a service that cannot fail.
+func alwaysRunning() (control.Server, error) { return control.Server{State: "running"}, nil }
+
 type services struct {
 	mu   sync.Mutex
 	list []service // never modified
@@ -81,7 +84,8 @@ func (n *Node) serviceStatus(p mcp.Principal) []control.Server {
 			continue
 		}
 		shown, err := s.condition()
-		if shown.Name, shown.Tools = s.Segment, len(callable); p == mcp.Local {
+		shown.Name, shown.Tools = s.Segment, len(callable)
+		if p == mcp.Local {
 			shown.Error = errorText(err)
 		}
 		list = append(list, shown)

@@ -89,7 +89,8 @@ func (n *Node) openClaims() federation.Claims {
 
 // checkedSource returns a source of keys, which if it is a file can be read now.
 func checkedSource(location string) (s *proof.Source, err error) {
-	if s = (&proof.Source{Location: location}); !proof.IsURL(location) {
+	s = &proof.Source{Location: location}
+	if !proof.IsURL(location) {
 		_, err = s.Keys()
 	}
 	return s, err

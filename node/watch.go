@@ -87,7 +87,8 @@ func watch(ctx context.Context, path string, steady func(look)) {
 	var last look
 	for same := 0; wait.Sleep(ctx, lookInterval); {
 		now := lookAt(path)
-		if same++; now != last {
+		same++
+		if now != last {
 			last, same = now, 1
 		}
 		if same >= steadyLooks {
@@ -138,7 +139,8 @@ func (n *Node) reloadLocked(file look) (changes control.Reloaded, err error) {
 	case err == nil:
 		changes, err = n.apply(cfg)
 	}
-	if r.tried = file; err == nil {
+	r.tried = file
+	if err == nil {
 		r.applied = file
 	}
 	r.report(n.log, changes, err)

@@ -59,11 +59,13 @@ func (d *Dashboard) readTrail(ctx context.Context, q trailQuery) (trailPage, err
 		if err = cmp.Or(err, ctx.Err()); err != nil || r.Seq <= q.After {
 			return p, err
 		}
-		if scanned++; len(p.Records) == pageRecords || scanned > pageScanned {
+		scanned++
+		if len(p.Records) == pageRecords || scanned > pageScanned {
 			p.Older = r.Seq + 1
 			break
 		}
-		if p.Newest = max(p.Newest, r.Seq); len(r.Payload) > shownPayload {
+		p.Newest = max(p.Newest, r.Seq)
+		if len(r.Payload) > shownPayload {
 			r.Payload = nil
 		}
 		if q.matches(&r) {

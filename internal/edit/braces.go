@@ -28,12 +28,14 @@ func (s scanner) bracesAt(open int) braces {
 		switch c := s.text[i]; {
 		case c == ',', c == '}':
 			if m.start > 0 {
-				if m.value = cmp.Or(m.value, m.end); c == ',' {
+				m.value = cmp.Or(m.value, m.end)
+				if c == ',' {
 					m.comma = i
 				}
 				b.members = append(b.members, m)
 			}
-			if m = (span{}); c == '}' {
+			m = span{}
+			if c == '}' {
 				b.close = i
 				return b
 			}
@@ -75,7 +77,8 @@ func (b braces) locate(path []string) int {
 
 func (b braces) set(path []string, value any) string {
 	b, rest, i := b.descend(path)
-	if value = nest(rest[1:], value); i < 0 {
+	value = nest(rest[1:], value)
+	if i < 0 {
 		return b.add(rest[0], value)
 	}
 	m := b.members[i]

@@ -104,7 +104,8 @@ func (f *File) rewrite(text string) {
 		ends[before] = f.ends[before]
 	}
 	for i, j := len(old)-1, len(lines)-1; min(i, j) >= before; i, j = i-1, j-1 {
-		if ends[j] = f.ends[i]; old[i] != lines[j] {
+		ends[j] = f.ends[i]
+		if old[i] != lines[j] {
 			break
 		}
 	}
@@ -118,7 +119,8 @@ func (f *File) rewrite(text string) {
 func (f *File) Bytes() []byte {
 	b := bytes.NewBufferString(f.head)
 	for i, line := range strings.Split(f.text, "\n") {
-		if b.WriteString(line); i < len(f.ends) {
+		b.WriteString(line)
+		if i < len(f.ends) {
 			b.WriteString(f.ends[i])
 		}
 	}

@@ -16,7 +16,8 @@ type jsonSyntax struct{}
 
 func (jsonSyntax) parse(text string) (any, error) {
 	if !json.Valid([]byte(text)) {
-		if text, _ = config.BlankJSONExtras(text + "\n"); strings.TrimSpace(text) == "" {
+		text, _ = config.BlankJSONExtras(text + "\n")
+		if strings.TrimSpace(text) == "" {
 			return nil, nil
 		}
 		if !json.Valid([]byte(text)) {

@@ -54,7 +54,8 @@ func (s scanner) valueEnd(i int) int {
 		case '}', ']':
 			depth--
 		}
-		if i = s.tokenEnd(i); depth <= 0 {
+		i = s.tokenEnd(i)
+		if depth <= 0 {
 			break
 		}
 	}

@@ -33,7 +33,8 @@ func (yamlSyntax) set(text string, path []string, value any) string {
 	if b.braced != nil {
 		return b.braced.set(rest, value)
 	}
-	if value = nest(rest[1:], value); e == nil {
+	value = nest(rest[1:], value)
+	if e == nil {
 		return insertLines(text, b.end, b.lines(Map{{rest[0], value}}, b.indent))
 	}
 	return b.replace(*e, value)
@@ -98,7 +99,8 @@ func documentBlock(text string) block {
 // blockAt scans the map that starts at offset start and ends by limit.
 func (s scanner) blockAt(start, limit int) block {
 	b := block{scanner: s}
-	if start = s.skipProperties(s.skip(start)); start >= limit {
+	start = s.skipProperties(s.skip(start))
+	if start >= limit {
 		return b
 	}
 	if s.text[start] == '{' {
@@ -106,7 +108,8 @@ func (s scanner) blockAt(start, limit int) block {
 		return b
 	}
 	var first bool
-	if b.indent, first = indentAt(s.text, start); !first {
+	b.indent, first = indentAt(s.text, start)
+	if !first {
 		return b
 	}
 	for i := lineStart(s.text, start); i < limit; i = s.after(i, "\n") {

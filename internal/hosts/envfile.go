@@ -22,7 +22,8 @@ func (t *translation) envFile() map[string]string {
 	if path == "" {
 		return env
 	}
-	if path = t.inProject(path); strings.Contains(path, "${") {
+	path = t.inProject(path)
+	if strings.Contains(path, "${") {
 		t.disable("has an envFile that only its host can find; add those variables to its env")
 		return env
 	}
@@ -46,7 +47,8 @@ func (t *translation) envFile() map[string]string {
 func parseEnv(text string) (map[string]string, error) {
 	env := map[string]string{}
 	for rest := text; ; {
-		if rest = strings.TrimLeft(rest, " \t\n"); rest == "" {
+		rest = strings.TrimLeft(rest, " \t\n")
+		if rest == "" {
 			return env, nil
 		}
 		if rest[0] == '#' {

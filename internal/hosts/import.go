@@ -76,12 +76,14 @@ func (im Importer) Import(list *serverlist.List, entries []Entry) ([]Outcome, er
 // place finds e a name in list.
 func (im Importer) place(list *serverlist.List, e Entry, o *Outcome, claimed map[string]bool) error {
 	s := e.Server
-	if s.Share = im.Share; len(s.Share) == 0 {
+	s.Share = im.Share
+	if len(s.Share) == 0 {
 		s.Share = []string{"local"}
 	}
 	for _, name := range append([]string{config.Segment(e.Name)}, list.Names()...) {
 		if list.SameLaunch(name, s) {
-			if o.Name, o.Action = name, Present; !list.Disabled(name) {
+			o.Name, o.Action = name, Present
+			if !list.Disabled(name) {
 				o.Notes = nil // which were told when it came in
 			}
 			if len(im.Share) > 0 {

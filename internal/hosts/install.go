@@ -42,7 +42,8 @@ func (in *Installation) Install(dryRun bool) error {
 		path := slices.Concat(list, []string{in.Name})
 		entry := edit.Map{{Key: "command", Value: in.Command}, {Key: "args", Value: in.Args}}
 		if servers[in.Name] == nil {
-			if in.Action = Added; in.Host == VSCode || in.Host == ClaudeCode || in.Host == Cursor {
+			in.Action = Added
+			if in.Host == VSCode || in.Host == ClaudeCode || in.Host == Cursor {
 				entry = slices.Insert(entry, 0, edit.Member{Key: "type", Value: "stdio"})
 			}
 			return doc.Set(path, entry)
@@ -64,7 +65,8 @@ func (in *Installation) Install(dryRun bool) error {
 func (in *Installation) Remove(dryRun bool) error {
 	return in.change(dryRun, func(doc *edit.Document, list []string) error {
 		path := slices.Concat(list, []string{in.Name})
-		if in.Action = Absent; doc.Get(path...) == nil {
+		in.Action = Absent
+		if doc.Get(path...) == nil {
 			return nil
 		}
 		if err := in.checkOurs(doc, path); err != nil {

@@ -43,7 +43,8 @@ func (m Machine) Find(hosts ...Host) (entries []Entry) {
 				continue
 			}
 			found, err := m.Read(path, h)
-			if entries = append(entries, found...); err != nil {
+			entries = append(entries, found...)
+			if err != nil {
 				entries = append(entries, Entry{Host: h, File: path, Err: err})
 			}
 		}
@@ -100,7 +101,8 @@ func (m Machine) read(f *edit.File, h Host) ([]Entry, error) {
 	}
 	// Claude Code keeps what it calls local servers in the user's file, by project.
 	projects, _ := doc.Get("projects").(map[string]any)
-	for _, s.project = range slices.Sorted(maps.Keys(projects)) {
+	for _, project := range slices.Sorted(maps.Keys(projects)) {
+		s.project = project
 		found, err := s.entries([]string{"projects", s.project, "mcpServers"})
 		if err != nil {
 			return nil, err

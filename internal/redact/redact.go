@@ -50,7 +50,8 @@ func (s *Secrets) Add(texts ...string) {
 	var fresh []string
 	for _, text := range texts {
 		for line := range strings.Lines(text) {
-			if line = strings.TrimSpace(line); len(line) >= minLength {
+			line = strings.TrimSpace(line)
+			if len(line) >= minLength {
 				quoted := strconv.Quote(line)
 				fresh = append(fresh, line, quoted[1:len(quoted)-1], url.QueryEscape(line))
 			}

@@ -39,11 +39,3 @@ func (r *Roster) Certified(mesh peer.ID, s Statement) (peer.ID, string, error) {
 	}
 	return f.Subject, f.Name, err
 }
-
-// Certificate returns this node's, or "" if it has none.
-func (r *Roster) Certificate() Statement {
-	if f := r.view.Load().facts.get(kindCertificate, r.self); f != nil {
-		return f.statement
-	}
-	return ""
-}

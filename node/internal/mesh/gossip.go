@@ -78,7 +78,9 @@ func (m *Mesh) watchRoster() {
 	for {
 		var revoked bool
 		known, revoked = m.applyRoster(known)
-		revocations.CompareAndSwap(false, revoked)
+		if revoked {
+			revocations.Store(true)
+		}
 		news.Raise()
 		select {
 		case <-m.ctx.Done():
@@ -110,11 +112,15 @@ func (m *Mesh) applyRoster(known map[peer.ID]membership.Member) (now map[peer.ID
 	}
 	m.observer.Changed()
 	for id, member := range now {
-		if was := known[id]; member.Renewable() && id != self {
-			m.Host.ConnManager().Protect(id, protectTag)
-			if was.ID != "" && (was.Current() != member.Current() || known[self].Current() != now[self].Current() || !slices.EqualFunc(was.Addrs, member.Addrs, multiaddr.Multiaddr.Equal)) {
-				m.seek(id)
-			}
+		if !member.Renewable() || id == self {
+			continue
+		}
+		m.Host.ConnManager().Protect(id, protectTag)
+		was := known[id]
+		standingChanged := was.Current() != member.Current() || known[self].Current() != now[self].Current()
+		moved := !slices.EqualFunc(was.Addrs, member.Addrs, multiaddr.Multiaddr.Equal)
+		if was.ID != "" && (standingChanged || moved) {
+			m.seek(id)
 		}
 	}
 	m.wake.Raise()

@@ -109,8 +109,9 @@ func (m *Mesh) serveJoin(w wire) error {
 	if err := w.receive(&req, smallMessage); err != nil {
 		return err
 	}
+	var err error
 	sum := sha256.Sum256(req.Secret)
-	hash, err := sum[:], error(nil)
+	hash := sum[:]
 	if req.Slot != "" {
 		hash, err = m.checkCode(w, req)
 	}
@@ -151,7 +152,8 @@ func (m *Mesh) countGuess(match func(store.Invite) bool, n int) (store.Invite, e
 	if err != nil {
 		return invite, err
 	}
-	if invite.Guesses += n; invite.Guesses > maxGuesses {
+	invite.Guesses += n
+	if invite.Guesses > maxGuesses {
 		return invite, errors.New("the code has had three wrong guesses: use the invite's token, or ask for a new one")
 	}
 	return invite, m.Store.PutInvite(invite)

@@ -214,7 +214,8 @@ func (m *Mesh) joinByCode(ctx context.Context, text string, force bool) (admin p
 				return id, nil
 			case errors.Is(err, errWrongCode):
 				// Whoever goes along gets a guess at the code too.
-				if misses++; misses == maxGuesses {
+				misses++
+				if misses == maxGuesses {
 					return "", err
 				}
 			case errors.Is(err, errNoInvite):

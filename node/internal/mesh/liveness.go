@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/protocol/ping"
 	"github.com/multiformats/go-multistream"
 
@@ -104,4 +105,19 @@ func (m *Mesh) disconnected(_ network.Network, c network.Conn) {
 		m.wake.Raise()
 	}
 	m.improvePath(id)
+}
+
+// Doubt closes the connections to a peer that give no answer in time, and reports
+// whether there were any. It is for when a link is thought to have just failed.
+func (m *Mesh) Doubt(id peer.ID, timeout time.Duration) (closed bool) {
+	conns := m.Host.Network().ConnsToPeer(id)
+	var probes sync.WaitGroup
+	for _, c := range conns {
+		probes.Go(func() { m.probe(c, timeout) })
+	}
+	probes.Wait()
+	for _, c := range conns {
+		closed = closed || c.IsClosed()
+	}
+	return closed
 }

@@ -7,7 +7,6 @@
 package mesh
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -66,12 +65,12 @@ type Config struct {
 // A Mesh is one node's dealings with the others.
 type Mesh struct {
 	Config
-	listed   atomic.Pointer[[]peer.AddrInfo] // stands in for Peers, once set
+	listed   atomic.Pointer[[]peer.AddrInfo] // the Peers, as they are now
 	observer Observer
 	ctx      context.Context
 	cancel   context.CancelFunc
 	wg       sync.WaitGroup
-	probes   network.Notifiee
+	notifiee network.Notifiee // of connections; nil until Start
 	puncher  *holepunch.Service
 	wake     wait.Signal  // asks for upkeep
 	entering sync.RWMutex // held while a membership is on its way
@@ -103,6 +102,7 @@ func New(cfg Config) *Mesh {
 		arrivals:     make(map[peer.ID]chan struct{}),
 		observed:     make(map[network.Conn]multiaddr.Multiaddr),
 	}
+	m.SetPeers(cfg.Peers)
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	return m
 }
@@ -139,8 +139,8 @@ func (m *Mesh) Start(observer Observer) error {
 	}
 	m.handle(helloProtocol, m.serveHello)
 	m.handle(joinProtocol, m.serveJoin)
-	m.probes = &network.NotifyBundle{ConnectedF: m.connected, DisconnectedF: m.disconnected}
-	m.Host.Network().Notify(m.probes)
+	m.notifiee = &network.NotifyBundle{ConnectedF: m.connected, DisconnectedF: m.disconnected}
+	m.Host.Network().Notify(m.notifiee)
 	m.spawn(func() { m.watchHost(events) })
 	m.spawn(m.watchRoster)
 	m.spawn(m.watchConnections)
@@ -149,12 +149,12 @@ func (m *Mesh) Start(observer Observer) error {
 	return nil
 }
 
-func (m *Mesh) started() bool { return m.probes != nil }
+func (m *Mesh) started() bool { return m.notifiee != nil }
 
 // Close stops the Mesh and waits for that. It leaves the host open.
 func (m *Mesh) Close() {
 	if m.started() {
-		m.Host.Network().StopNotify(m.probes)
+		m.Host.Network().StopNotify(m.notifiee)
 	}
 	m.mu.Lock()
 	m.cancel()
@@ -230,7 +230,7 @@ func (m *Mesh) Reachability() network.Reachability {
 // SetPeers replaces the Peers.
 func (m *Mesh) SetPeers(peers []peer.AddrInfo) { m.listed.Store(&peers) }
 
-func (m *Mesh) peers() []peer.AddrInfo { return *cmp.Or(m.listed.Load(), &m.Peers) }
+func (m *Mesh) peers() []peer.AddrInfo { return *m.listed.Load() }
 
 func (m *Mesh) configured(id peer.ID) bool {
 	return slices.ContainsFunc(m.peers(), func(p peer.AddrInfo) bool { return p.ID == id })
@@ -246,8 +246,15 @@ func (m *Mesh) directAddrs() []multiaddr.Multiaddr {
 	if outward := slices.DeleteFunc(slices.Clone(addrs), manet.IsIPLoopback); len(outward) > 0 {
 		addrs = outward
 	}
-	private := func(a multiaddr.Multiaddr) bool { return !manet.IsPublicAddr(a) }
-	return slices.Concat(slices.DeleteFunc(slices.Clone(addrs), private), slices.DeleteFunc(addrs, manet.IsPublicAddr))
+	var public, private []multiaddr.Multiaddr
+	for _, a := range addrs {
+		if manet.IsPublicAddr(a) {
+			public = append(public, a)
+		} else {
+			private = append(private, a)
+		}
+	}
+	return append(public, private...)
 }
 
 // present puts this node's addresses in the roster, and reports whether that

@@ -104,7 +104,8 @@ func (m *Mesh) improvePath(id peer.ID) {
 	}
 	m.spawnOnce(job{"improve", id}, func() {
 		for pause := minImprovePause; m.relayed(id) && wait.Sleep(m.ctx, pause); pause = min(2*pause, maxImprovePause) {
-			if m.punch(id); m.relayed(id) {
+			m.punch(id)
+			if m.relayed(id) {
 				m.dialDirect(m.locate(id))
 			}
 		}

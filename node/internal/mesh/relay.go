@@ -73,7 +73,8 @@ func (m *Mesh) reserve() {
 		r := m.reservations[id]
 		m.mu.Unlock()
 		if !r.live() || time.Now().After(r.renewAt) {
-			if r = m.reserveWith(id); r.live() {
+			r = m.reserveWith(id)
+			if r.live() {
 				m.seekAll() // it may be the way to others too
 			}
 		}

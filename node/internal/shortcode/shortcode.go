@@ -39,12 +39,8 @@ type Code struct {
 }
 
 // New returns a random code in a slot that is not taken, or [ErrNoSlot].
-// A nil taken means that every slot is free.
 func New(taken func(slot string) bool) (Code, error) {
-	free := slices.Clone(words[:])
-	if taken != nil {
-		free = slices.DeleteFunc(free, taken)
-	}
+	free := slices.DeleteFunc(slices.Clone(words[:]), taken)
 	if len(free) == 0 {
 		return Code{}, ErrNoSlot
 	}

@@ -84,7 +84,7 @@ func TestNewUsesEveryWordInEveryPlace(t *testing.T) {
 	var seen [wordCount][len(words)]bool
 	distinct := map[string]bool{}
 	for range draws {
-		c, err := New(nil)
+		c, err := New(func(string) bool { return false })
 		if err != nil {
 			t.Fatal(err)
 		}
