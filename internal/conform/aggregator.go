@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,17 +15,20 @@ const (
 
 func isSegment(s string) bool { return madeOf(s, "", 63) }
 
+// isWord reports whether s may be an annotation's transport or version.
+func isWord(s string) bool { return madeOf(s, "ABCDEFGHIJKLMNOPQRSTUVWXYZ.+", 64) }
+
 // madeOf reports whether s is from 1 to limit of a segment's characters and some others.
 func madeOf(s, others string, limit int) bool {
 	return s != "" && len(s) <= limit && strings.Trim(s, "abcdefghijklmnopqrstuvwxyz0123456789_-"+others) == ""
 }
 
-// aggregatorChecks are for a server that counts hops.
+// aggregatorChecks are for a server that counts hops, or says that it aggregates.
 func (s *server) aggregatorChecks() []check {
 	return []check{
 		{"AX-31", "An aggregator's names are segments and a tool's own", s.eachTool(validName)},
 		{"AX-40", "Each tool has its annotation and its hops", s.eachTool(annotated)},
-		{"AX-41", "An irreversible tool is flagged", s.eachTool(flagged)},
+		{"AX-41", "An irreversible tool is flagged", s.aggregating(s.flagsTheIrreversible)},
 		{"AX-36", "A route that does not fit the name gets invalid_route", s.aggregating(s.vetsRoutes)},
 		{"AX-37", "An unknown tool gets -32601", s.aggregating(func(c *conn) error {
 			if s.Absent == "" {
@@ -42,7 +46,8 @@ func (s *server) aggregating(f func(*conn) error) func() error {
 		if err != nil {
 			return err
 		}
-		if !slices.ContainsFunc(tools, func(tool value) bool { return tool.at("_meta", "x-mcpax-hops").present }) {
+		counted := func(tool value) bool { return tool.at("_meta", "x-mcpax-hops").present }
+		if !s.aggregates && !slices.ContainsFunc(tools, counted) {
 			return skipped("it is no aggregator: no tool has x-mcpax-hops")
 		}
 		return f(c)
@@ -55,6 +60,9 @@ func (s *server) eachTool(f func(tool value) error) func() error {
 
 // inspect gives the tool that fails as the evidence, and not the list that it is in.
 func (s *server) inspect(f func(tool value) error) error {
+	if len(s.tools) == 0 {
+		return skipped("it lists no tools")
+	}
 	for _, tool := range s.tools {
 		if err := f(tool); err != nil {
 			s.trace.only(`{"name":` + tool.at("name").json() + `,"_meta":` + tool.at("_meta").json() + "}")
@@ -68,6 +76,9 @@ func validName(tool value) error {
 	name := tool.at("name").text()
 	if n := utf8.RuneCountInString(name); n > maxName {
 		return fmt.Errorf("its name has %d characters", n)
+	}
+	if strings.HasSuffix(name, ".") {
+		return errors.New("its name ends in a dot")
 	}
 	segments := strings.Split(name, ".")
 	for _, segment := range segments[:len(segments)-1] {
@@ -85,7 +96,7 @@ func annotated(tool value) error {
 	among := func(words string) func(value) bool {
 		return func(v value) bool { return v.isOneOf(strings.Fields(words)...) }
 	}
-	word := func(v value) bool { return madeOf(strings.ToLower(v.text()), ".+", 64) }
+	word := func(v value) bool { return isWord(v.text()) }
 	for _, member := range []struct {
 		name  string
 		valid func(value) bool
@@ -102,12 +113,20 @@ func annotated(tool value) error {
 	return nil
 }
 
-func flagged(tool value) error {
-	capability, flag := tool.at("_meta", "x-mcpax-capability"), tool.at("_meta", "x-mcpax-safety")
-	if capability.at("mutable").isTrue() && capability.at("reversible").v == false && !flag.isOneOf("irreversible_mutable") {
-		return fmt.Errorf("it is mutable and not reversible, and x-mcpax-safety is %v", flag)
+func (s *server) flagsTheIrreversible(*conn) error {
+	irreversible := func(tool value) bool {
+		capability := tool.at("_meta", "x-mcpax-capability")
+		return capability.at("mutable").isTrue() && capability.at("reversible").isFalse()
 	}
-	return nil
+	if !slices.ContainsFunc(s.tools, irreversible) {
+		return skipped("it lists no irreversible tool")
+	}
+	return s.inspect(func(tool value) error {
+		if flag := tool.at("_meta", "x-mcpax-safety"); irreversible(tool) && !flag.isOneOf("irreversible_mutable") {
+			return fmt.Errorf("it is mutable and not reversible, and x-mcpax-safety is %v", flag)
+		}
+		return nil
+	})
 }
 
 // vetsRoutes sends routes that lead to no tool but the safe one, if they are followed.

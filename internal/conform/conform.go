@@ -29,6 +29,8 @@ type Options struct {
 
 	// Timeout bounds each wait for the target.
 	Timeout time.Duration
+
+	maxListing int // in place of the constant, if not 0
 }
 
 // A Call names a tool, or a stub's tool by its id. Its arguments, which may be empty,
@@ -131,8 +133,10 @@ func (r *run) perform(checks []check) (*Report, error) {
 		if b, ok := errors.AsType[breach](err); ok && b.id != c.id {
 			if r.wants(b.id) {
 				r.note(b.id, err)
+				err = skipf("it needs %s", b.id)
+			} else { // and no other line has the cause
+				err = skipf("it needs %s: %v", b.id, err)
 			}
-			err = skipf("it needs %s", b.id)
 		}
 		r.note(c.id, err)
 	}
@@ -158,10 +162,18 @@ func (r *run) note(id string, err error) {
 	case err == nil:
 		result.Outcome, result.Detail = Pass, ""
 	case !errors.As(err, new(skipped)):
-		result.Outcome, result.Detail, result.Bytes = Fail, err.Error(), r.trace.evidence()
+		result.Outcome, result.Detail, result.Bytes = Fail, detailOf(err), r.trace.evidence()
 	case result.Outcome == Skip:
-		result.Detail = cmp.Or(result.Detail, err.Error())
+		result.Detail = cmp.Or(result.Detail, detailOf(err))
 	}
+}
+
+// detailOf cuts an error short, as it may quote the target.
+func detailOf(err error) string { return fmt.Sprintf("%.1000v", err) }
+
+func (r *run) hasFailed(id string) bool {
+	result := r.report.result(id)
+	return result != nil && result.Outcome == Fail
 }
 
 // given returns a check that is skipped if any of some requirements has failed, as
@@ -169,7 +181,7 @@ func (r *run) note(id string, err error) {
 func (r *run) given(run func() error, ids ...string) func() error {
 	return func() error {
 		for _, id := range ids {
-			if result := r.report.result(id); result != nil && result.Outcome == Fail {
+			if r.hasFailed(id) {
 				return skipf("it needs %s", id)
 			}
 		}

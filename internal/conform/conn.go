@@ -1,9 +1,8 @@
 package conform
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -11,9 +10,6 @@ import (
 )
 
 const (
-	maxFrame   = 16 << 20
-	prefixSize = 4
-
 	// maxUnread is how many messages may wait while the checker writes.
 	maxUnread = 32
 
@@ -22,11 +18,7 @@ const (
 	farewell = 500 * time.Millisecond
 )
 
-var (
-	errSilent = errors.New("no answer came")
-	errEnded  = errors.New("the stream ended")
-	errReset  = errors.New("the stream was reset")
-)
+var errSilent = errors.New("no answer came")
 
 // A stream is libp2p's. Reset ends a Read or a Write in progress.
 type stream interface {
@@ -35,20 +27,13 @@ type stream interface {
 	Reset() error
 }
 
-// An arrival is a frame, or why there are no more.
-type arrival struct {
-	frame   []byte
-	message value
-	time    time.Time
-	err     error
-}
-
 // A conn is a stream of MCP. It answers the target's requests while it waits.
 type conn struct {
 	*run
 	stream stream
 	inbox  chan arrival // closed after one with an error
 	end    error        // that error, once it has been taken
+	heard  int          // bytes of responses so far
 
 	// serve, if set, takes the target's requests and notifications. It returns the
 	// result, or "" for a method that it does not know.
@@ -68,7 +53,8 @@ func (r *run) newConn(s stream) *conn {
 		defer close(c.inbox)
 		for {
 			a := readMessage(s)
-			if c.inbox <- a; a.err != nil {
+			c.inbox <- a
+			if a.err != nil {
 				return
 			}
 		}
@@ -77,7 +63,8 @@ func (r *run) newConn(s stream) *conn {
 }
 
 func (c *conn) close() {
-	if c.mute = true; c.stream.CloseWrite() == nil {
+	c.mute = true
+	if c.stream.CloseWrite() == nil {
 		limit := time.AfterFunc(farewell, func() { _ = c.stream.Reset() })
 		defer limit.Stop()
 	} else {
@@ -86,72 +73,6 @@ func (c *conn) close() {
 	for range c.inbox { // until the reader has returned
 	}
 	_ = c.stream.Reset() // frees it
-}
-
-// readFrame returns a frame with its prefix, or as much of one as there was.
-func readFrame(r io.Reader) ([]byte, error) {
-	var b bytes.Buffer
-	_, err := io.CopyN(&b, r, prefixSize)
-	if err == nil {
-		size := binary.BigEndian.Uint32(b.Bytes())
-		if size > maxFrame {
-			return b.Bytes(), fmt.Errorf("a frame claims %d bytes, which is over the limit", size)
-		}
-		_, err = io.CopyN(&b, r, int64(size))
-	}
-	switch {
-	case err == nil:
-	case !errors.Is(err, io.EOF):
-		err = errReset
-	case b.Len() == 0:
-		err = errEnded
-	default:
-		err = errors.New("the stream ends within a frame")
-	}
-	return b.Bytes(), err
-}
-
-func readMessage(r io.Reader) (a arrival) {
-	a.frame, a.err = readFrame(r)
-	if a.time = time.Now(); isOver(a.err) {
-		return a
-	}
-	if a.err == nil {
-		a.message, a.err = parseMessage(a.frame[prefixSize:])
-		a.err = about("a frame's payload is no message", a.err)
-	}
-	a.err = blame("P2P-10", a.err)
-	return a
-}
-
-func isOver(err error) bool { return errors.Is(err, errEnded) || errors.Is(err, errReset) }
-
-func parseMessage(payload []byte) (value, error) {
-	v, err := parseValue(payload)
-	if err != nil {
-		return v, err
-	}
-	messages := v.list()
-	if len(messages) == 0 {
-		messages = []value{v}
-	}
-	for _, m := range messages {
-		method, failure := m.at("method"), m.at("error")
-		_, numbered := failure.at("code").integer()
-		switch answered := m.at("result").present || failure.given(); {
-		case !m.at("jsonrpc").isOneOf("2.0"):
-			return v, errors.New(`jsonrpc is not "2.0"`)
-		case method.present == answered, m.at("result").given() && failure.given(), method.present && method.text() == "":
-			return v, errors.New("it has not exactly one of method, result and error")
-		case failure.given() && (!numbered || !is[string](failure.at("message"))):
-			return v, errors.New("its error lacks a code or a message")
-		}
-	}
-	return v, nil
-}
-
-func framed(payload string) []byte {
-	return append(binary.BigEndian.AppendUint32(make([]byte, 0, prefixSize+len(payload)), uint32(len(payload))), payload...)
 }
 
 // send writes frames, all at once.
@@ -211,11 +132,9 @@ func (c *conn) answer(a arrival) {
 	if c.serve != nil {
 		result = c.serve(a)
 	}
-	outcome := `"result":` + result
-	if result == "" && a.message.at("method").isOneOf("ping") {
-		outcome += "{}"
-	} else if result == "" {
-		outcome = `"error":{"code":-32601,"message":"method not found"}`
+	outcome := `"error":{"code":-32601,"message":"method not found"}`
+	if result != "" || a.message.at("method").isOneOf("ping") {
+		outcome = `"result":` + cmp.Or(result, "{}")
 	}
 	if id := a.message.at("id"); id.present && !c.mute {
 		_ = c.write(framed(`{"jsonrpc":"2.0","id":` + id.json() + "," + outcome + "}")) // the reader meets a failure too
@@ -233,6 +152,7 @@ func (c *conn) response(within time.Duration) (value, error) {
 			return value{}, err
 		case !a.message.at("method").present:
 			c.trace.add(received, a.frame, prefixSize)
+			c.heard += len(a.frame)
 			return a.message, nil
 		}
 		c.answer(a)

@@ -36,6 +36,7 @@ type fakePeer struct {
 	mu      sync.Mutex // guards the fields below
 	streams int
 	called  []string // tools
+	pages   int      // of tools that it has sent
 
 	// The subserver, if there is one.
 	guest      *fakeServer
@@ -99,6 +100,10 @@ func (p *fakePeer) serveMCP(s pipe, protocol string) {
 }
 
 func (p *fakePeer) answer(s *fakeServer, m *jsonrpc.Message) (string, error) {
+	// Not under the lock: the fake clock stands still while another waits for that.
+	if m.Method == "tools/list" && (p.is("repeats a page for ever") || p.is("has slow pages without end")) {
+		time.Sleep(9 * time.Second)
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch caller, view := m.Meta.Object("x-mcpax-caller"), m.Meta.Text("x-mcpax-view"); {
@@ -113,7 +118,8 @@ func (p *fakePeer) answer(s *fakeServer, m *jsonrpc.Message) (string, error) {
 	}
 	switch m.Method {
 	case "tools/list":
-		return p.list(m.Params.Text("cursor")), nil
+		page := p.listLocked(m.Params.Text("cursor"))
+		return unless(p.fault, "counts no hops", page, strings.ReplaceAll(page, `"x-mcpax-hops":1,`, "")), nil
 	case "tools/call":
 		return p.callLocked(m)
 	case "mcpax/register":
@@ -132,14 +138,26 @@ func (p *fakePeer) answer(s *fakeServer, m *jsonrpc.Message) (string, error) {
 	return "", nil
 }
 
-func (p *fakePeer) list(cursor string) string {
-	if cursor != "" {
+func (p *fakePeer) listLocked(cursor string) string {
+	p.pages++
+	endless := func(tool, description string) string {
+		return fmt.Sprintf(`{"nextCursor":"%d","tools":[{"name":"%s","description":"%s"}]}`, p.pages, tool, description)
+	}
+	switch {
+	case p.is("repeats a page for ever"):
+		return endless("files.read", "")
+	case p.is("has slow pages without end"):
+		return endless(fmt.Sprint("t", p.pages), "")
+	case p.is("has large pages without end"):
+		return endless(fmt.Sprint("t", p.pages), strings.Repeat("x", 512<<10))
+	case cursor != "":
 		return toolList(p.guestTools...)
 	}
-	irreversible := strings.NewReplacer(`"mutable":false,"reversible":true`, `"mutable":true,"reversible":false`).Replace(guestCapability)
+	irreversible := strings.Replace(guestCapability, `"mutable":false,"reversible":true`, `"mutable":true,"reversible":false`, 1)
+	wipe := cmp.Or(map[fault]string{"has a capital in a segment": "Files.wipe", "has a name that ends in a dot": "files."}[p.fault], "files.wipe")
 	return `{"nextCursor":"2",` + toolList(
 		fakeTool("files.read", unless(p.fault, "annotates in part", guestCapability, `{"mutable":false}`), ""),
-		fakeTool(unless(p.fault, "has a capital in a segment", "files.wipe", "Files.wipe"), irreversible,
+		fakeTool(wipe, unless(p.fault, "has no irreversible tool", irreversible, guestCapability),
 			unless(p.fault, "does not flag a tool", `"x-mcpax-safety":"irreversible_mutable"`, "")),
 	)[1:]
 }
@@ -220,6 +238,11 @@ func (p *fakePeer) serveRecords(s pipe) {
 		names = []string{request.Service}
 	} else if request.Service != "" && !p.is("sends every record") && !p.is("takes an unknown service for all") {
 		names = nil
+	}
+	if p.is("shows no service") {
+		names = nil
+	} else if request.Service != "" && p.is("sends one record twice") {
+		names = append(names, names...)
 	}
 	key, now := p.key, time.Now().Unix()
 	if p.is("signs with another key") {

@@ -133,7 +133,7 @@ func (s *fakeServer) handle(payload []byte) bool {
 	}
 	if bytes.HasPrefix(payload, []byte("[")) {
 		s.batch(jsonrpc.Elements(payload))
-		return true
+		return !s.is("exits after a batch")
 	}
 	m, err := jsonrpc.Parse(payload)
 	if bad, ok := errors.AsType[*jsonrpc.BadMessage](err); ok {
@@ -167,10 +167,13 @@ func (s *fakeServer) refuse(reply *jsonrpc.Message, payload []byte) bool {
 		s.fail(jsonrpc.Int(0), codeParse)
 	case s.is("never names a bad request"):
 		s.fail(nil, int(code))
+	case s.is("hangs up on an ambiguous key") && bytes.Contains(payload, []byte("NAME")):
+		s.say(string(reply.Bytes()))
+		return false
 	case s.is("ignores a bare id") && len(jsonrpc.Members(payload)) == 2 && !bytes.Contains(payload, []byte("method")):
 	default:
 		s.say(string(reply.Bytes()))
-		return code != codeParse || !s.is("hangs up on bad JSON")
+		return code != codeParse || !s.is("hangs up on bad JSON") && !s.is("exits on bad JSON")
 	}
 	return true
 }
@@ -183,7 +186,8 @@ func (s *fakeServer) batch(requests []jsonrpc.Value) {
 	var replies []string
 	for _, request := range requests {
 		m, _ := jsonrpc.Parse(request)
-		replies = append(replies, string(s.answer(m).Bytes()))
+		reply := unless(s.fault, "refuses each request of a batch", s.answer(m), m.Fail(refuseWith(codeInvalid, "no")))
+		replies = append(replies, string(reply.Bytes()))
 	}
 	s.say(unless(s.fault, "answers a batch in pieces", "["+strings.Join(replies, ",")+"]", replies[0]))
 }
@@ -212,7 +216,14 @@ func refuseWith(code int, message string) error {
 
 func (s *fakeServer) result(m *jsonrpc.Message) (string, error) {
 	if m.Meta.Text("io.modelcontextprotocol/protocolVersion") > s.ceiling && !s.is("serves a later revision") {
-		return "", &jsonrpc.Error{Code: codeRevision, Message: "no", Data: jsonrpc.Value(`{"supported":["` + s.ceiling + `"]}`)}
+		supported := unless(s.fault, "supports no revision", `["`+s.ceiling+`"]`, "[]")
+		return "", &jsonrpc.Error{Code: codeRevision, Message: "no", Data: jsonrpc.Value(`{"supported":` + supported + "}")}
+	}
+	if m.Meta.Text("padding") != "" && s.is("has an error for a large message") {
+		return "", refuseWith(codeParams, "too large")
+	}
+	if bytes.Contains(m.Params.Get("text"), []byte(`\ud83d`)) && s.is("fails on half a surrogate") {
+		return "", refuseWith(-32603, "cannot encode")
 	}
 	if token := m.Meta.Get("progressToken"); token != nil {
 		s.progress(token)

@@ -131,6 +131,9 @@ func (s *fakeStub) write(t telegram) {
 	switch {
 	case s.device.Link.Kind == config.MQTT:
 		b = []byte(encode(map[string]any{"method": methods[t.kind], "id": t.number, "tool": t.tool, unless(s.fault, "omits its status", "status", "x"): t.status, "values": t.values}))
+		if s.is("writes its status as a float") {
+			b = bytes.Replace(b, []byte(`"status":0`), []byte(`"status":0.0`), 1)
+		}
 	case !s.device.SelfDescribing:
 		if len(t.payload) > 0 || t.status != 0 || !s.is("omits its status") {
 			t.payload = append(t.payload, byte(t.status))

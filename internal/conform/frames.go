@@ -45,8 +45,11 @@ func takesPieces(c *conn) error {
 	r := c.probe(`"text":"漢"`, "")
 	frame := framed(r.payload)
 	within := prefixSize + strings.Index(r.payload, "漢") + 1
-	for i, part := range [][]byte{frame[:1], frame[1:3], frame[3:6], frame[6:within], frame[within:]} {
-		c.trace.add(sent, part, []int{1, 2, 1, 0, 0}[i])
+	from := 0
+	for _, to := range []int{1, 3, prefixSize + 2, within, len(frame)} {
+		part := frame[from:to]
+		c.trace.add(sent, part, max(0, prefixSize-from))
+		from = to
 		if err := c.write(part); err != nil {
 			return about("a frame in five pieces", err)
 		}
@@ -62,23 +65,38 @@ func takesPieces(c *conn) error {
 	return about("two frames in one piece", c.answersAll(first, second))
 }
 
+// takesLargest wants the outcome that the same request has without its padding.
 func takesLargest(c *conn) error {
-	r := c.probe("", `"padding":""`)
-	cut := strings.LastIndex(r.payload, `"`)
-	head, padding := append(binary.BigEndian.AppendUint32(nil, maxFrame), r.payload[:cut]...), bytes.Repeat([]byte("x"), writeSize)
-	c.trace = append(c.trace, piece{sent, head, prefixSize + maxFrame, prefixSize})
-	err := c.write(head)
-	for left := maxFrame - len(r.payload); left > 0 && err == nil; left -= writeSize {
-		err = c.write(padding[:min(left, writeSize)])
-	}
-	if err == nil {
-		err = c.write([]byte(r.payload[cut:]))
-	}
-	reply, err := c.responseAfter(err)
+	small, err := c.call(c.probe("", `"padding":""`))
 	if err != nil {
 		return err
 	}
+	r := c.probe("", `"padding":""`)
+	reply, err := c.responseAfter(c.sendPadded(r.payload))
+	switch {
+	case err != nil:
+		return err
+	case reply.at("error").given() && codeOf(reply) != codeOf(small):
+		return fmt.Errorf("it was refused with %v", reply.at("error"))
+	}
 	return taken(reply, r)
+}
+
+// sendPadded fills the last string of a payload until the frame is the largest.
+func (c *conn) sendPadded(payload string) error {
+	cut := strings.LastIndex(payload, `"`)
+	head := append(binary.BigEndian.AppendUint32(nil, maxFrame), payload[:cut]...)
+	c.trace = append(c.trace, piece{sent, head, prefixSize + maxFrame, prefixSize})
+	if err := c.write(head); err != nil {
+		return err
+	}
+	padding := bytes.Repeat([]byte("x"), writeSize)
+	for left := maxFrame - len(payload); left > 0; left -= writeSize {
+		if err := c.write(padding[:min(left, writeSize)]); err != nil {
+			return err
+		}
+	}
+	return c.write([]byte(payload[cut:]))
 }
 
 func refusesTruncated(with func(func(*conn) error) error) error {

@@ -42,6 +42,13 @@ func (t telegram) repeats(other telegram) bool {
 	return fmt.Sprint(t) == fmt.Sprint(other)
 }
 
+func (t telegram) wantSuccess(kind int) error {
+	if t.kind != kind || t.status != 0 {
+		return fmt.Errorf("the reply has the type %d and the status %02X", t.kind, t.status)
+	}
+	return nil
+}
+
 // A dialect is how telegrams are written on a link.
 type dialect interface {
 	encode(request telegram) []byte
@@ -75,7 +82,8 @@ func (g *gateway) listen() (stop func()) {
 		defer close(g.inbox)
 		for {
 			b, err := g.wire.Receive()
-			if g.lost = err; err != nil {
+			if err != nil {
+				g.lost = err
 				return
 			}
 			g.inbox <- b
@@ -92,7 +100,8 @@ func (g *gateway) listen() (stop func()) {
 // those which are tried for their own sake.
 func (g *gateway) numbered(request telegram) telegram {
 	g.requests++
-	if request.number = 1000 + g.requests; g.isTable() {
+	request.number = 1000 + g.requests
+	if g.isTable() {
 		request.number = 30 + g.requests%90
 	}
 	return request
@@ -127,15 +136,16 @@ func (g *gateway) hear(within time.Duration, wanted func(telegram) bool) (reply 
 			if !open {
 				return reply, fatal{fmt.Errorf("the link is lost: %w", g.lost)}
 			}
-			if g.noisy = true; g.loose {
+			g.noisy = true
+			if g.loose {
 				g.trace.extend(b)
 			} else {
 				g.trace.add(received, b, g.binaryIn(b))
 			}
 			for _, t := range g.decode(b) {
 				g.noisy = false
-				switch echo := g.sent[string(t.raw)]; {
-				case echo && (!g.isTable() || t.kind != typeHeartbeat): // which will do for an answer
+				switch {
+				case g.isEcho(t):
 				case t.fault != nil:
 					return t, t.fault
 				case !found && wanted(t):
@@ -152,6 +162,12 @@ func (g *gateway) hear(within time.Duration, wanted func(telegram) bool) (reply 
 		}
 	}
 	return reply, nil
+}
+
+// isEcho reports whether t is only the line's echo of a request. That of a table's
+// heartbeat will do for an answer.
+func (g *gateway) isEcho(t telegram) bool {
+	return g.sent[string(t.raw)] && (!g.isTable() || t.kind != typeHeartbeat)
 }
 
 // idle listens for a time.

@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -119,25 +120,51 @@ func (c *conn) takes(r request) error {
 	return taken(reply, r)
 }
 
+// taken allows the errors of a server that has read a request, and does not know its
+// method or its params.
 func taken(reply value, r request) error {
-	if code := codeOf(reply); code == codeParse || code == codeInvalid {
+	if code := codeOf(reply); reply.at("error").given() && code != codeUnknownMethod && code != codeParams {
 		return fmt.Errorf("it was refused with %v", reply.at("error"))
 	}
 	return answers(reply, r)
 }
 
+// refusal sends a sample, and has judge look at the response.
+func (s *server) refusal(sample sample, judge func(r request, reply value) error) error {
+	return about(sample.what, s.with(func(c *conn) error {
+		r := sample.on(c)
+		reply, err := c.exchange(r.payload)
+		if err == nil {
+			err = judge(r, reply)
+		}
+		if err != nil {
+			return err
+		}
+		return s.goesOnAfter(c, sample)
+	}))
+}
+
+// goesOnAfter fails P2P-18, and not the check in progress, if a refusal was the end of
+// a stream. It cannot be left for later, as a subserver may not come back.
+func (s *server) goesOnAfter(c *conn, refused sample) error {
+	if !s.hasFailed("P2P-18") {
+		err := c.takes(c.probe("", ""))
+		if err == nil || isJudged(err) {
+			return err
+		}
+		if s.wants("P2P-18") {
+			s.note("P2P-18", about("a request after "+refused.what, err))
+		}
+	}
+	c.mute = true
+	return nil
+}
+
 func (s *server) refusesAll(code int, samples ...sample) func() error {
 	return func() error {
 		for _, sample := range samples {
-			err := s.with(func(c *conn) error {
-				reply, err := c.exchange(sample.on(c).payload)
-				if err != nil {
-					return err
-				}
-				return wantCode(reply, code)
-			})
-			if err != nil {
-				return about(sample.what, err)
+			if err := s.refusal(sample, func(_ request, reply value) error { return wantCode(reply, code) }); err != nil {
+				return err
 			}
 		}
 		return nil
@@ -145,19 +172,15 @@ func (s *server) refusesAll(code int, samples ...sample) func() error {
 }
 
 func (s *server) refusesWithID(sample sample, code int, own bool) error {
-	return about(sample.what, s.with(func(c *conn) error {
-		r := sample.on(c)
-		reply, err := c.exchange(r.payload)
+	return s.refusal(sample, func(r request, reply value) error {
 		switch {
-		case err != nil:
-			return err
 		case codeOf(reply) != code:
 			return skipf("it did not get %d", code)
 		case own:
 			return wantID(reply, r.id)
 		}
 		return wantID(reply, "null")
-	}))
+	})
 }
 
 func wantID(reply value, id string) error {
@@ -167,19 +190,13 @@ func wantID(reply value, id string) error {
 	return nil
 }
 
+// goesOn has a refusal of each kind made, for goesOnAfter to judge what follows.
 func (s *server) goesOn() error {
-	for _, sample := range []sample{cutShort, oldVersion} {
-		err := s.with(func(c *conn) error {
-			if _, err := c.exchange(sample.on(c).payload); err != nil {
-				return err
-			}
-			return c.takes(c.probe("", ""))
-		})
-		if err != nil {
-			return about("a request after "+sample.what, err)
-		}
-	}
-	return nil
+	anyResponse := func(request, value) error { return nil }
+	return inTurn(
+		func() error { return s.refusal(cutShort, anyResponse) },
+		func() error { return s.refusal(oldVersion, anyResponse) },
+	)
 }
 
 func answersBatch(c *conn) error {
@@ -198,8 +215,11 @@ func answersBatch(c *conn) error {
 	if replies[0].at("id").json() != first.id || replies[1].at("id").json() != second.id {
 		return errors.New("the responses do not have the requests' ids")
 	}
-	// With no revision settled, either will do.
-	if c.revision != batching && c.revision != "" && (codeOf(replies[0]) != codeInvalid || codeOf(replies[1]) != codeInvalid) {
+	switch {
+	case c.revision == "": // with none settled, either will do
+	case c.revision == batching:
+		return about("a request of a batch", cmp.Or(taken(replies[0], first), taken(replies[1], second)))
+	case codeOf(replies[0]) != codeInvalid || codeOf(replies[1]) != codeInvalid:
 		return fmt.Errorf("a batch was run in revision %s, which has none", c.revision)
 	}
 	return nil

@@ -31,10 +31,10 @@ func (jsonMessages) decode(b []byte) []telegram {
 	if err != nil {
 		return nil
 	}
-	field := func(name string, high int64) int {
-		n, ok := m.at(name).integer()
-		if err == nil && (!ok || n < 0 || n > high) {
-			err = fmt.Errorf("%s is %v, and should be a number up to %d", name, m.at(name), high)
+	field := func(name string, high uint64) int {
+		n, ok := native(m.at(name)).(uint64)
+		if err == nil && (!ok || n > high) {
+			err = fmt.Errorf("%s is %v, and should be an integer up to %d", name, m.at(name), high)
 		}
 		return int(n)
 	}

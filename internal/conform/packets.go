@@ -110,7 +110,7 @@ func unpack(message []byte) (t telegram, err error) {
 		return int(n)
 	}
 	field(0, 2, 2)
-	t = telegram{kind: field(1, typeCall, typeHeartbeat), number: field(2, 0, 0xFFFF), tool: field(3, 0, 0xFF), status: field(5, 0, 0xFF)}
+	t = telegram{kind: field(1, typeResult, typeHeartbeat), number: field(2, 0, 0xFFFF), tool: field(3, 0, 0xFF), status: field(5, 0, 0xFF)}
 	var isArray bool
 	if t.values, isArray = members[uint64(4)].([]any); err == nil && !isArray && members[uint64(4)] != nil {
 		err = errors.New("the key 4 has no array")

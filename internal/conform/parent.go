@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -54,6 +55,7 @@ func (g *guest) checks() []check {
 			}
 			return nil
 		})},
+		{"AX-40", "", g.listed(g.countsOneHop)},
 		{"AX-42", "Annotations pass up as they are", g.listed(g.keepsAnnotation)},
 		{"AX-35", "A call to a subserver has its route", g.listed(g.routes)},
 		{"AX-39", "A result is passed up unchanged", g.given(g.listed(g.keepsResult), "AX-35")},
@@ -128,9 +130,9 @@ func (g *guest) listed(f func(client *conn, tools []value) error) func() error {
 		var tools []value
 		err := g.eventually(func() (err error) {
 			if tools, err = c.listTools(""); err == nil && !toolNamed(tools, g.segment+".answer").present {
-				err = fmt.Errorf("%s.answer has been registered, and is not listed", g.segment)
+				return fmt.Errorf("%s.answer has been registered, and is not listed", g.segment)
 			}
-			return err
+			return blame("P2P-37", err)
 		})
 		if err != nil {
 			return blame("AX-31", err)
@@ -206,11 +208,21 @@ func (g *guest) refusesAll(samples ...sample) error {
 			_ = c.send(`{"jsonrpc":"2.0","method":"mcpax/deregister","params":{"session_id":` + id.json() + "}}") // the check fails either way
 		}
 		if err == nil {
-			err = inTurn(func() error { return wantCode(reply, codeParams) }, func() error { return wantName(reply.at("error"), s.what) })
+			err = cmp.Or(wantCode(reply, codeParams), wantName(reply.at("error"), s.what))
 		}
 		if err != nil {
 			return about("a registration that should get "+s.what, err)
 		}
+	}
+	return nil
+}
+
+func (g *guest) countsOneHop(_ *conn, tools []value) error {
+	tool := toolNamed(tools, g.segment+".answer")
+	hops := tool.at("_meta", "x-mcpax-hops")
+	if n, whole := hops.integer(); !whole || n != 1 {
+		g.trace.only(tool.json())
+		return fmt.Errorf("x-mcpax-hops of a leaf's tool is %v, and should be 1", hops)
 	}
 	return nil
 }
@@ -245,10 +257,7 @@ func (g *guest) routes(c *conn, _ []value) error {
 	if _, err := g.callOwn(c); err != nil {
 		return err
 	}
-	return inTurn(
-		func() error { return keeps(g.called, `{"name":"answer"}`) },
-		func() error { return keeps(g.called.at("_meta"), "{"+route(1, g.segment+".answer")+"}") },
-	)
+	return cmp.Or(keeps(g.called, `{"name":"answer"}`), keeps(g.called.at("_meta"), "{"+route(1, g.segment+".answer")+"}"))
 }
 
 func (g *guest) keepsResult(c *conn, _ []value) error {

@@ -35,7 +35,10 @@ type dialled struct {
 
 func checkPeer(ctx context.Context, self, id peer.ID, opts PeerOptions, dial func(string) (stream, error)) (*Report, error) {
 	p := &dialled{self: self, id: id, dial: dial}
-	p.server = server{run: newRun(ctx, "peer", id.String(), opts.Options), with: p.withBest, routeTo: func(string) string { return "" }}
+	p.server = server{
+		run: newRun(ctx, "peer", id.String(), opts.Options), listing: "P2P-37",
+		with: p.withBest, routeTo: func(string) string { return "" },
+	}
 	if err := p.validate(); err != nil {
 		return nil, err
 	}
@@ -144,7 +147,7 @@ func settle(ceiling string) func(*conn) (value, error) {
 		reply, err := c.initialize(asked)
 		switch {
 		case err != nil:
-		case !slices.Contains(protocols[1:len(protocols)-1], "/mcp/"+c.revision):
+		case !hasHandshake(c.revision):
 			err = fmt.Errorf("initialize settled no revision of the handshake era: %v", reply)
 		case c.revision > ceiling:
 			err = breachf("P2P-8", "initialize asked for %s, and got %s", asked, c.revision)
@@ -201,7 +204,8 @@ func (p *dialled) belowCeiling(f func(c *conn, ceiling string) error) func() err
 				return err
 			}
 			outcome = about("on "+protocol, f(c, ceiling))
-			if c.close(); outcome != nil {
+			c.close()
+			if outcome != nil {
 				break
 			}
 		}
@@ -228,7 +232,8 @@ func refusesLater(c *conn, ceiling string) error {
 		return about("a request of "+stateless, err)
 	}
 	supported := failure.at("data", "supported")
-	if !supported.isStrings() || slices.ContainsFunc(supported.list(), func(v value) bool { return v.text() > ceiling }) {
+	later := func(revision value) bool { return revision.text() > ceiling }
+	if !supported.isStrings() || len(supported.list()) == 0 || slices.ContainsFunc(supported.list(), later) {
 		return fmt.Errorf("data.supported is %v, and should list revisions up to %s", supported, ceiling)
 	}
 	return nil

@@ -23,11 +23,14 @@ var brokenServers = map[fault]string{
 	"counts characters in its prefix":           "P2P-10",
 	"wants a prefix in one piece":               "P2P-11",
 	"takes only 4 MiB":                          "P2P-12",
+	"has an error for a large message":          "P2P-12",
 	"waits for a frame of any size":             "P2P-14",
 	"reads on after too long a frame":           "P2P-14",
 	"hangs up on bad JSON":                      "P2P-18",
+	"hangs up on an ambiguous key":              "P2P-18",
 	"takes what is not UTF-8":                   "P2P-19",
 	"refuses half a surrogate":                  "P2P-20",
+	"fails on half a surrogate":                 "P2P-20",
 	"takes any depth":                           "P2P-21",
 	"takes JSON-RPC 1.0":                        "P2P-22",
 	"takes any number of keys":                  "P2P-23",
@@ -51,10 +54,13 @@ var brokenPeers = map[fault]string{
 	"settles on its own version":        "P2P-7",
 	"ignores the ceiling":               "P2P-8",
 	"serves a later revision":           "P2P-9",
+	"supports no revision":              "P2P-9",
 	"says nothing of half a frame":      "P2P-15",
 	"waits for ever within a frame":     "P2P-16",
 	"waits a second within a frame":     "P2P-16",
 	"answers a batch in pieces":         "P2P-29",
+	"refuses each request of a batch":   "P2P-29",
+	"repeats a page for ever":           "P2P-37",
 	"lists a tool under another name":   "P2P-37",
 	"resets a stream too many":          "P2P-40",
 	"never closes":                      "P2P-47",
@@ -66,6 +72,7 @@ var brokenPeers = map[fault]string{
 	"signs with another key":            "DSC-11",
 	"counts in milliseconds":            "DSC-12",
 	"sends every record":                "DSC-14",
+	"sends one record twice":            "DSC-14",
 	"takes an unknown service for all":  "DSC-15",
 	"answers any request for records":   "DSC-16",
 
@@ -77,12 +84,14 @@ var brokenPeers = map[fault]string{
 	"keeps a subserver's tools":               "AX-15",
 	"allows a cycle":                          "AX-23",
 	"has a capital in a segment":              "AX-31",
+	"has a name that ends in a dot":           "AX-31",
 	"lets a leaf prefix itself":               "AX-31",
 	"does not advance the cursor":             "AX-35",
 	"ignores routes":                          "AX-36",
 	"answers -32602 for an unknown tool":      "AX-37",
 	"drops what it does not know of a result": "AX-39",
 	"annotates in part":                       "AX-40",
+	"counts no hops":                          "AX-40",
 	"does not flag a tool":                    "AX-41",
 	"lowers a latency class":                  "AX-42",
 
@@ -142,6 +151,31 @@ func TestEachBrokenPeerIsCaught(t *testing.T) {
 				wantCaught(t, newFakePeer(t, f).check(t, opts), id)
 			})
 		}
+	}
+}
+
+func TestWhatWasNotTriedDoesNotPass(t *testing.T) {
+	for f, id := range map[fault]string{"has no irreversible tool": "AX-41", "shows no service": "DSC-15"} {
+		inBubble(t, f, func(t *testing.T) {
+			opts := fullPeerOptions()
+			opts.Only = []string{id}
+			if report := newFakePeer(t, f).check(t, opts); report.result(id).Outcome != Skip {
+				t.Error(report.Text())
+			}
+		})
+	}
+}
+
+func TestAListIsReadOnlySoFar(t *testing.T) {
+	for f, want := range map[fault]string{"has slow pages without end": "longer than 1m40s", "has large pages without end": "over 2 MiB"} {
+		inBubble(t, f, func(t *testing.T) {
+			opts, began := fullPeerOptions(), time.Now()
+			opts.Only, opts.maxListing = []string{"P2P-37", "AX-36", "AX-37"}, 2<<20
+			report := newFakePeer(t, f).check(t, opts)
+			if report.Passed > 0 || !strings.Contains(report.result("P2P-37").Detail, want) || time.Since(began) > 2*time.Minute {
+				t.Errorf("after %v:\n%s", time.Since(began), report.Text())
+			}
+		})
 	}
 }
 

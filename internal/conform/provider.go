@@ -1,24 +1,22 @@
 package conform
 
 import (
-	"bufio"
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/record"
-	"google.golang.org/protobuf/encoding/protodelim"
 )
 
 const (
 	recordProtocol = "/mcp/record/1.0.0"
-	maxRecords     = 1024
+
+	// How much of an answer is read.
+	maxRecords    = 1024
+	maxAnswerSize = 16 << 20
 
 	// How long a record may last, and how far its provider's clock may be off, in seconds.
 	maxLifetime = 24 * 60 * 60
@@ -87,8 +85,9 @@ func (p *provider) fetch(request string) (claims []value, err error) {
 		if _, err := s.Write(framed(request)); err != nil {
 			return errReset
 		}
-		for range maxRecords {
+		for size := 0; len(claims) < maxRecords && size < maxAnswerSize; {
 			frame, err := readFrame(s)
+			size += len(frame)
 			if len(frame) > 0 {
 				p.trace.add(received, frame, len(frame))
 			}
@@ -150,6 +149,16 @@ func (p *provider) eachClaim(f func(claim value) error) func() error {
 
 func nameIn(claim value) value { return claim.at("record", "name") }
 
+// recordsOf counts the claims that have a name.
+func (p *provider) recordsOf(name string) (n int) {
+	for _, claim := range p.claims {
+		if nameIn(claim).isOneOf(name) {
+			n++
+		}
+	}
+	return n
+}
+
 func (p *provider) sendsByName() error {
 	claims, err := p.all()
 	if err != nil {
@@ -159,14 +168,20 @@ func (p *provider) sendsByName() error {
 	if name.text() == "" {
 		return breachf("DSC-9", "a record's name is %v", name)
 	}
+	if p.recordsOf(name.text()) > 1 {
+		return breachf("DSC-9", "the service %v has two records", name)
+	}
 	claims, err = p.fetch(`{"service":` + name.json() + "}")
-	if err == nil && (len(claims) == 0 || slices.ContainsFunc(claims, func(c value) bool { return !nameIn(c).isOneOf(name.text()) })) {
+	if err == nil && (len(claims) != 1 || !nameIn(claims[0]).isOneOf(name.text())) {
 		err = fmt.Errorf("asked for %v, it sent %d records, and not just that one", name, len(claims))
 	}
 	return err
 }
 
 func (p *provider) hidesUnknown() error {
+	if _, err := p.all(); err != nil { // then it has nothing to send by mistake
+		return err
+	}
 	claims, err := p.fetch(`{"service":"conform has no such service"}`)
 	if err == nil && len(claims) > 0 {
 		err = fmt.Errorf("it sent the record of %v", nameIn(claims[0]))
@@ -203,7 +218,7 @@ func (p *provider) wellFormed(claim value) error {
 			return fmt.Errorf("%s is %v", member.name, r.at(member.name))
 		}
 	}
-	if len(slices.DeleteFunc(slices.Clone(p.claims), func(c value) bool { return !nameIn(c).isOneOf(name) })) > 1 {
+	if p.recordsOf(name) > 1 {
 		return errors.New("it has two records")
 	}
 	return nil
@@ -240,65 +255,4 @@ func (p *provider) namesItsTools() error {
 			})()
 		})
 	})
-}
-
-func (p *provider) askDHT(kind pb.Message_MessageType, key []byte) (reply *pb.Message, err error) {
-	reply = new(pb.Message)
-	err = p.converse(p.dht, func(s stream) error {
-		var request, response bytes.Buffer
-		if _, err := protodelim.MarshalTo(&request, pb.NewMessage(kind, key, 0)); err != nil {
-			return err
-		}
-		p.trace.add(sent, request.Bytes(), request.Len())
-		_, _ = s.Write(request.Bytes()) // reading meets a failure too
-		in := bufio.NewReader(s)
-		if _, err := in.Peek(1); err != nil {
-			return errReset
-		}
-		if err := protodelim.UnmarshalFrom(in, reply); err != nil {
-			return fmt.Errorf("the answer is no message of the DHT: %w", err)
-		}
-		_, _ = protodelim.MarshalTo(&response, reply) // it has just been decoded
-		p.trace.add(received, response.Bytes(), response.Len())
-		if reply.GetType() != kind {
-			return fmt.Errorf("%v was answered with %v", kind, reply.GetType())
-		}
-		return nil
-	})
-	if errors.Is(err, errReset) {
-		err = skipped("it does not let the checker use its DHT")
-	}
-	return reply, err
-}
-
-func (p *provider) providesItsKeys() error {
-	claims, err := p.all()
-	if err != nil {
-		return err
-	}
-	texts := []string{"mcp-service:*"}
-	for _, claim := range claims {
-		texts = append(texts, "mcp-service:"+nameIn(claim).text())
-		for _, capability := range claim.at("record", "capabilities").list() {
-			if capability.isOneOf("tools", "resources", "prompts") {
-				texts = append(texts, "mcp-capability:"+capability.text())
-			}
-		}
-	}
-	slices.Sort(texts)
-	for _, text := range slices.Compact(texts) {
-		digest := sha256.Sum256([]byte(text))
-		err := p.eventually(func() error {
-			p.trace = nil
-			reply, err := p.askDHT(pb.Message_GET_PROVIDERS, append([]byte{0x12, sha256.Size}, digest[:]...))
-			if err == nil && !slices.ContainsFunc(reply.GetProviderPeers(), func(named *pb.Message_Peer) bool { return peer.ID(named.GetId()) == p.id }) {
-				err = fmt.Errorf("it is not among the providers of %.100q", text)
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -44,6 +44,15 @@ pass  AX-1     Roles
 	}
 }
 
+func TestADetailIsCutShort(t *testing.T) {
+	report, err := newRun(t.Context(), "peer", "lab", patient).perform([]check{
+		{"P2P-9", "Later", func() error { return errors.New(strings.Repeat("é", 5000)) }},
+	})
+	if err != nil || report.Results[0].Detail != strings.Repeat("é", 1000) {
+		t.Errorf("%v, %.100v", err, report)
+	}
+}
+
 func TestJSON(t *testing.T) {
 	report := sampleReport(t)
 	report.Results[0].Bytes = report.Results[0].Bytes[1:]

@@ -13,8 +13,13 @@ type server struct {
 	with func(f func(*conn) error) error
 	// routeTo returns the members of _meta with which a tool is called.
 	routeTo func(tool string) string
+	// listing is the requirement by which it lists its tools.
+	listing string
+	// aggregates says that it has called itself an aggregator.
+	aggregates bool
 
-	tools []value // nil until they have been listed
+	tools    []value // nil until they have been listed
+	unlisted error   // why they cannot be
 }
 
 // on makes a check of what needs a conn.
@@ -35,10 +40,9 @@ func (s *server) validate() error {
 // list returns the server's tools, among which are those that it may be asked to call.
 // It blames a requirement if they cannot be listed.
 func (s *server) list(c *conn) ([]value, error) {
-	if s.tools != nil {
-		return s.tools, nil
+	if s.tools != nil || s.unlisted != nil {
+		return s.tools, s.unlisted
 	}
-	id := map[string]string{"peer": "P2P-37", "subserver": "AX-2"}[s.report.Mode]
 	if !c.capabilities.at("tools").given() && len(s.Calls) == 0 {
 		return nil, skipped("it declares no tools")
 	}
@@ -46,7 +50,7 @@ func (s *server) list(c *conn) ([]value, error) {
 	// A server behind a node may still be starting.
 	err := s.eventually(func() (err error) {
 		if tools, err = c.listTools(""); err != nil {
-			return blame(id, err)
+			return blame(s.listing, err)
 		}
 		for _, call := range s.Calls {
 			if !toolNamed(tools, call.Tool).present {
@@ -59,6 +63,7 @@ func (s *server) list(c *conn) ([]value, error) {
 	case err != nil && !isJudged(err):
 		return nil, badOption("%w", err)
 	case err != nil:
+		s.unlisted = err
 		return nil, err
 	case s.Absent != "" && toolNamed(tools, s.Absent).present:
 		return nil, badOption("the tool %q is not absent", s.Absent)
@@ -115,7 +120,8 @@ func (s *server) progressComesFirst(c *conn) error {
 	c.serve = func(a arrival) string {
 		if a.message.at("method").isOneOf("notifications/progress") && a.message.at("params", "progressToken").isOneOf(token) {
 			c.trace.add(received, a.frame, prefixSize)
-			if reports++; answered {
+			reports++
+			if answered {
 				late = errors.New("progress came after the response")
 			}
 		} else if others != nil {

@@ -1,7 +1,7 @@
 package conform
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -26,6 +26,11 @@ func ceilingOf(protocol string) string {
 	return strings.TrimPrefix(protocol, "/mcp/")
 }
 
+// hasHandshake reports whether a revision is one that initialize may settle.
+func hasHandshake(revision string) bool {
+	return revision != stateless && revision != "1.0.0" && slices.Contains(protocols, "/mcp/"+revision)
+}
+
 // Codes of errors.
 const (
 	codeConnection    = -32000
@@ -40,9 +45,6 @@ const (
 	ownInfo       = `{"name":"mcpmesh-conform","version":"1"}`
 	statelessMeta = `"io.modelcontextprotocol/protocolVersion":"` + stateless + `","io.modelcontextprotocol/clientCapabilities":{},` +
 		`"io.modelcontextprotocol/clientInfo":` + ownInfo
-
-	// maxPages ends a list that would not.
-	maxPages = 10_000
 )
 
 // A session is what has been settled on a conn.
@@ -90,9 +92,6 @@ func (c *conn) probe(params, meta string) request {
 	return c.request("ping", params, meta)
 }
 
-// errStray is a response to nothing that is in flight.
-var errStray = errors.New("a response has the id of no request in flight")
-
 // exchange sends a payload, and returns the next response whatever its id.
 func (c *conn) exchange(payload string) (value, error) { return c.responseAfter(c.send(payload)) }
 
@@ -121,7 +120,7 @@ func answers(reply value, r request) error {
 	case !id.given() && reply.at("error").given():
 		return fmt.Errorf("it was refused with %v", reply.at("error"))
 	default:
-		return breachf("P2P-30", "%w: %v, where %s was asked", errStray, id, r.id)
+		return breachf("P2P-30", "a response has the id of no request in flight: %v, where %s was asked", id, r.id)
 	}
 }
 
@@ -171,42 +170,7 @@ func (c *conn) initialize(revision string) (value, error) {
 	return reply, about("initialize", err)
 }
 
-// listTools returns all pages of tools.
-func (c *conn) listTools(meta string) (tools []value, err error) {
-	var cursor string
-	for range maxPages {
-		page, err := c.result(c.request("tools/list", cursor, meta))
-		if err != nil {
-			return nil, about("tools/list", err)
-		}
-		if !is[[]any](page.at("tools")) {
-			return nil, errors.New("the result of tools/list has no array of tools")
-		}
-		tools = append(tools, page.at("tools").list()...)
-		if page.at("nextCursor").text() == "" {
-			return tools, nil
-		}
-		next := `"cursor":` + page.at("nextCursor").json()
-		if next == cursor {
-			break
-		}
-		cursor = next
-	}
-	return nil, errors.New("the pages of tools/list do not end")
-}
-
-func toolNamed(tools []value, name string) value {
-	if i := slices.IndexFunc(tools, func(tool value) bool { return tool.at("name").isOneOf(name) }); i >= 0 {
-		return tools[i]
-	}
-	return value{}
-}
-
 // toolCall makes the request for a call.
 func (c *conn) toolCall(call Call, meta string) request {
-	arguments := "{}"
-	if call.Arguments != "" {
-		arguments = call.Arguments
-	}
-	return c.request("tools/call", `"name":`+encode(call.Tool)+`,"arguments":`+arguments, meta)
+	return c.request("tools/call", `"name":`+encode(call.Tool)+`,"arguments":`+cmp.Or(call.Arguments, "{}"), meta)
 }

@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -23,33 +24,46 @@ type field struct {
 var grammar = sync.OnceValues(func() (whole, one *regexp.Regexp) {
 	const name = `[A-Za-z0-9_-]{1,64}`
 	return regexp.MustCompile(`^(?:` + name + `)?\(([^()]*)\)(?:->(.*))?$`),
-		regexp.MustCompile(`^(?:(` + name + `):)?([ui](?:8|16|24|32|64)|f32|f64|bool|string|bytes|array|map)(?:\[([1-9][0-9]{0,3})\])?$`)
+		regexp.MustCompile(`^(?:(` + name + `):)?([ui](?:8|16|24|32|64)|f32|f64|bool|string|bytes|array|map)(?:\[([0-9]+)\])?$`)
 })
 
 func parseSignature(text string) (s signature, err error) {
-	whole, one := grammar()
+	whole, _ := grammar()
 	parts := whole.FindStringSubmatch(strings.ReplaceAll(text, " ", ""))
 	if parts == nil {
 		return s, errors.New("it is not like name(fields)->fields")
 	}
-	for i, fields := range []*[]field{&s.arguments, &s.results} {
-		if parts[i+1] == "" {
-			continue
-		}
-		named := make(map[string]bool)
-		for text := range strings.SplitSeq(parts[i+1], ",") {
-			match := one.FindStringSubmatch(text)
-			switch {
-			case match == nil:
-				return s, fmt.Errorf("%.64q is no field", text)
-			case match[1] != "" && named[match[1]]:
-				return s, fmt.Errorf("two fields are named %s", match[1])
-			}
-			bound, _ := strconv.Atoi(match[3]) // 0 if there is none
-			*fields, named[match[1]] = append(*fields, field{match[2], bound}), true
-		}
+	if s.arguments, err = parseFields(parts[1], "arg"); err != nil {
+		return s, err
 	}
-	return s, nil
+	s.results, err = parseFields(parts[2], "value")
+	return s, err
+}
+
+// parseFields reads a list, in which a field with no name is called by a stem and its place.
+func parseFields(list, stem string) (fields []field, _ error) {
+	if list == "" {
+		return nil, nil
+	}
+	_, one := grammar()
+	named := make(map[string]bool)
+	for i, text := range strings.Split(list, ",") {
+		parts := one.FindStringSubmatch(text)
+		if parts == nil {
+			return nil, fmt.Errorf("%.64q is no field", text)
+		}
+		name, kind, number := cmp.Or(parts[1], fmt.Sprint(stem, i+1)), parts[2], parts[3]
+		bound, _ := strconv.Atoi(number) // 0 if there is none
+		switch {
+		case number != "" && (bound < 1 || bound > maxPacket):
+			return nil, fmt.Errorf("the number in %.64q is not from 1 to %d", text, maxPacket)
+		case named[name]:
+			return nil, fmt.Errorf("two fields are named %s", name)
+		}
+		named[name] = true
+		fields = append(fields, field{kind, bound})
+	}
+	return fields, nil
 }
 
 func (f field) isList() bool { return f.bound > 0 && f.kind != "string" && f.kind != "bytes" }
@@ -60,15 +74,16 @@ func (f field) fits(v any, inJSON bool) bool {
 		list, ok := v.([]any)
 		return ok && len(list) == f.bound && !slices.ContainsFunc(list, func(e any) bool { return !field{kind: f.kind}.fits(e, inJSON) })
 	}
-	bits, _ := strconv.Atoi(f.kind[1:]) // 0 if it is no number
+	class := f.kind[0]                  // u, i or f for a number
+	bits, _ := strconv.Atoi(f.kind[1:]) // and its width
 	within := func(size int) bool { return f.bound == 0 || size <= f.bound }
 	switch v := v.(type) {
 	case uint64:
-		return bits > 0 && (f.kind[0] == 'f' || f.kind[0] == 'u' && v>>(bits-1)>>1 == 0 || v>>(bits-1) == 0)
+		return class == 'f' || class == 'u' && v>>bits == 0 || class == 'i' && v>>(bits-1) == 0
 	case int64: // a negative one
-		return bits > 0 && (f.kind[0] == 'f' || f.kind[0] == 'i' && v>>(bits-1) == -1)
+		return class == 'f' || class == 'i' && v>>(bits-1) == -1
 	case float64:
-		return f.kind[0] == 'f'
+		return class == 'f'
 	case bool:
 		return f.kind == "bool"
 	case string:

@@ -2,7 +2,6 @@ package conform
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,36 +14,12 @@ import (
 // watchedBeats is how many heartbeats are timed.
 const watchedBeats = 2
 
-// An incoming is a stream that has been opened to the checker.
-type incoming struct {
-	stream
-	peer, protocol string
-}
-
-// A registrant is a subserver under test. All checks share its stream, for as long as
-// that lasts, and then wait for its next.
-type registrant struct {
-	server
-	dialled  <-chan incoming
-	patience time.Duration
-	ready    func()
-
-	conn     *conn // nil between sessions
-	protocol string
-	request  arrival // mcpax/register
-	accepted time.Time
-	session  string
-	beats    []arrival // the first of the session
-
-	firstID string // its subserver_id
-	gone    error  // why no other session is to be had
-}
-
 func checkSubserver(ctx context.Context, dialled <-chan incoming, patience time.Duration, opts Options, ready func()) (*Report, error) {
 	s := &registrant{dialled: dialled, patience: patience, ready: ready}
-	s.server = server{run: newRun(ctx, "subserver", "", opts), with: s.withSession, routeTo: func(tool string) string {
-		return route(1, s.segment()+"."+tool)
-	}}
+	s.server = server{
+		run: newRun(ctx, "subserver", "", opts), listing: "AX-2",
+		with: s.withSession, routeTo: func(tool string) string { return route(1, s.segment()+"."+tool) },
+	}
 	if err := s.validate(); err != nil {
 		return nil, err
 	}
@@ -69,101 +44,6 @@ func checkSubserver(ctx context.Context, dialled <-chan incoming, patience time.
 		s.aggregatorChecks(), s.frameChecks(), s.callChecks(), s.messageChecks(),
 		[]check{s.oversizeCheck(), {"AX-7", "The subserver_id stays the same", s.keepsItsID}},
 	))
-}
-
-func (s *registrant) params() value { return s.request.message.at("params") }
-
-// segment returns the one that the subserver is given.
-func (s *registrant) segment() string {
-	if asked := s.params().at("segment").text(); isSegment(asked) {
-		return asked
-	}
-	return "conform"
-}
-
-func (s *registrant) hangUp() {
-	if s.conn != nil {
-		s.conn.close()
-		s.conn = nil
-	}
-}
-
-// arrive waits for a registration, unless there is one.
-func (s *registrant) arrive() error {
-	if s.conn != nil || s.gone != nil {
-		return s.gone
-	}
-	if s.gone = s.awaitStream(); s.gone == nil {
-		s.gone = blame("AX-5", s.awaitRequest())
-	}
-	return s.gone
-}
-
-func (s *registrant) awaitStream() error {
-	first, limit := s.report.Target == "", s.Timeout
-	if first {
-		limit = s.patience
-		s.ready()
-	}
-	for expiry := time.After(limit); ; {
-		select {
-		case in := <-s.dialled:
-			if first || in.peer == s.report.Target {
-				s.report.Target, s.conn, s.protocol = in.peer, s.newConn(in.stream), in.protocol
-				s.accepted, s.beats = time.Time{}, nil
-				return nil
-			}
-			_ = in.Reset()
-		case <-expiry:
-			if first {
-				return fatal{fmt.Errorf("no subserver has dialled in within %v", limit)}
-			}
-			return skipf("its stream has ended, and it has not come back in %v", limit)
-		case <-s.ctx.Done():
-			return s.ctx.Err()
-		}
-	}
-}
-
-func (s *registrant) awaitRequest() error {
-	c := s.conn
-	c.serve = s.greet
-	for expiry := time.After(s.Timeout); ; {
-		a, err := c.take(expiry)
-		if errors.Is(err, errSilent) {
-			return fmt.Errorf("it opened a stream, and did not register in %v", s.Timeout)
-		} else if err != nil {
-			return about("before it registered", err)
-		}
-		s.trace.add(received, a.frame, prefixSize)
-		switch method, asks := a.message.at("method"), a.message.at("id").given(); {
-		case method.isOneOf("mcpax/register") && asks:
-			if s.request = a; s.firstID == "" {
-				s.firstID = s.params().at("subserver_id").json()
-			}
-			return nil
-		case method.isOneOf("mcpax/register"):
-			return errors.New("mcpax/register has no id")
-		case asks && !method.isOneOf("initialize", "server/discover", "ping"):
-			return fmt.Errorf("its first request is %v", method)
-		}
-		c.answer(a)
-	}
-}
-
-// greet serves a subserver that opens a session of its own before it registers.
-func (s *registrant) greet(a arrival) string {
-	revision := min(ceilingOf(s.protocol), lastHandshake)
-	switch asked := a.message.at("params", "protocolVersion").text(); a.message.at("method").text() {
-	case "initialize":
-		if slices.Contains(protocols[:len(protocols)-1], "/mcp/"+asked) {
-			revision = min(revision, asked)
-		}
-		return `{"protocolVersion":"` + revision + `","capabilities":{},"serverInfo":` + ownInfo + "}"
-	case "server/discover":
-		return `{"resultType":"complete","ttlMs":0,"cacheScope":"private","capabilities":{},"supportedVersions":["` + ceilingOf(s.protocol) + `"]}`
-	}
-	return ""
 }
 
 // registering makes a check of a registration's params.
@@ -196,15 +76,29 @@ func validRegistration(params value) error {
 		{"version", "2026-05-01", optional("version", func(v value) bool { return v.isOneOf("2026-05-01") })},
 		{"transport_class", "a string", optional("transport_class", is[string])},
 		{"auth_scope", "read, write or admin", optional("auth_scope", func(v value) bool { return v.isOneOf("read", "write", "admin") })},
-		{"authority", "dns: and a name", optional("authority", func(v value) bool { return strings.HasPrefix(strings.ToLower(v.text()), "dns:") })},
+		{"authority", "dns: and a name", optional("authority", isAuthority)},
 		{"x-mcpax-authority-proof", "a string", optional("x-mcpax-authority-proof", is[string])},
-		{"x-mcpax-subtree-ids", "an array of ids", optional("x-mcpax-subtree-ids", value.isStrings)},
+		{"x-mcpax-subtree-ids", "an array of ids", optional("x-mcpax-subtree-ids", isSubtree)},
 	} {
 		if !param.valid {
 			return fmt.Errorf("%s is %v, and should be %s", param.name, params.at(param.name), param.want)
 		}
 	}
 	return nil
+}
+
+func isAuthority(v value) bool {
+	name, ok := strings.CutPrefix(strings.ToLower(v.text()), "dns:")
+	name = strings.TrimSuffix(name, ".")
+	return ok && len(name) <= 253 && !slices.ContainsFunc(strings.Split(name, "."), func(label string) bool { return !isSegment(label) })
+}
+
+func isSubtree(v value) bool {
+	unfit := func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' }
+	ids := v.list()
+	return v.isStrings() && len(ids) <= 100_000 && !slices.ContainsFunc(ids, func(id value) bool {
+		return id.text() == "" || len(id.text()) > 128 || strings.ContainsFunc(id.text(), unfit)
+	})
 }
 
 func (s *registrant) namesItsParent(params value) error {
@@ -216,87 +110,6 @@ func (s *registrant) namesItsParent(params value) error {
 		err = fmt.Errorf("parent_id is %v, and should be a string or null", id)
 	}
 	return about("mcpax/parent", err)
-}
-
-func (s *registrant) interval() time.Duration {
-	ms, _ := s.params().at("heartbeat_interval_ms").number()
-	return time.Duration(min(max(ms, 0), 3_600_000)) * time.Millisecond
-}
-
-// accept answers the registration, and opens a session as the client.
-func (s *registrant) accept() error {
-	c := s.conn
-	s.session, s.accepted, c.serve = strings.ToLower(rand.Text()), time.Now(), s.serve
-	err := c.send(fmt.Sprintf(`{"jsonrpc":"2.0","id":%s,"result":{"status":"registered","assigned_segment":"%s","session_id":"%s",`+
-		`"heartbeat_deadline_ms":%d,"budget":{}}}`, s.request.message.at("id").json(), s.segment(), s.session, 3*s.interval().Milliseconds()))
-	if err != nil {
-		return err
-	}
-	reply, err := c.initialize(min(ceilingOf(s.protocol), lastHandshake))
-	if err != nil {
-		return err
-	}
-	if reply.at("error").given() {
-		if err := wantCode(reply, codeUnknownMethod); err != nil {
-			return about("initialize", err)
-		}
-		if s.params().at("capabilities", "tools").v != false {
-			c.capabilities = value{map[string]any{"tools": true}, true}
-		}
-	}
-	if reply, err = c.call(c.request("ping", "", "")); err == nil && reply.at("error").given() {
-		err = wantCode(reply, codeUnknownMethod)
-	}
-	return about("ping", err)
-}
-
-func (s *registrant) serve(a arrival) string {
-	switch a.message.at("method").text() {
-	case "mcpax/heartbeat":
-		if len(s.beats) < watchedBeats {
-			s.beats = append(s.beats, a)
-		}
-		return "{}"
-	case "mcpax/deregister":
-		return `{"status":"deregistered"}`
-	}
-	return ""
-}
-
-func (s *registrant) withSession(f func(*conn) error) error {
-	if err := s.arrive(); err != nil {
-		return err
-	}
-	if s.accepted.IsZero() {
-		if s.gone = blame("AX-1", s.accept()); s.gone != nil {
-			return s.gone
-		}
-	}
-	s.trace = nil
-	err := f(s.conn)
-	evidence := slices.Clone(s.trace)
-	if !s.isClean() {
-		s.hangUp()
-	}
-	s.trace = evidence
-	return err
-}
-
-// isClean reports whether the stream is fit for another check, once all that the last
-// one has left on it has been read.
-func (s *registrant) isClean() bool {
-	c := s.conn
-	r := c.probe("", "")
-	if c.mute || c.send(r.payload) != nil {
-		return false
-	}
-	for range 2 * pipelined {
-		reply, err := c.response(s.Timeout)
-		if err != nil || reply.at("id").json() == r.id {
-			return err == nil
-		}
-	}
-	return false
 }
 
 // beatsInTime allows a tenth of the timeout for the way.
@@ -343,7 +156,7 @@ func (s *registrant) beatsWithSession(c *conn) error {
 }
 
 func (s *registrant) hasNoDots(c *conn) error {
-	if s.params().at("x-mcpax-subtree-ids").given() {
+	if s.aggregates {
 		return skipped("it is an aggregator")
 	}
 	if _, err := s.list(c); err != nil {

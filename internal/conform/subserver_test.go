@@ -17,10 +17,14 @@ import (
 
 var brokenSubservers = map[fault]string{
 	"does not change roles":            "AX-1",
+	"settles on its own version":       "AX-1",
+	"exits after a batch":              "AX-1",
 	"refuses a call with a route":      "AX-2",
 	"lists tools before it registers":  "AX-5",
 	"has an id that is no UUID":        "AX-6",
 	"gives its interval as text":       "AX-6",
+	"has a space in a subtree's id":    "AX-6",
+	"has an authority with no name":    "AX-6",
 	"has a new id for each session":    "AX-7",
 	"has a capital in its own segment": "AX-8",
 	"sends no heartbeats":              "AX-12",
@@ -28,6 +32,15 @@ var brokenSubservers = map[fault]string{
 	"beats with its subserver_id":      "AX-13",
 	"does not know mcpax/parent":       "AX-25",
 	"prefixes its own tools":           "AX-30",
+	"aggregates, and counts no hops":   "AX-40",
+	"exits on bad JSON":                "P2P-18",
+}
+
+// furtherParams are those that a fault adds to a registration.
+var furtherParams = map[fault]string{
+	"has a space in a subtree's id":  `"x-mcpax-subtree-ids":["a b"],`,
+	"has an authority with no name":  `"authority":"dns:",`,
+	"aggregates, and counts no hops": `"x-mcpax-subtree-ids":["a"],`,
 }
 
 // A fakeLeaf is a subserver that registers again whenever its stream ends.
@@ -46,7 +59,8 @@ func (l fakeLeaf) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if l.session(ctx, theirs, unless(l.fault, "has an id that is no UUID", id, "leaf-1")); l.is("registers only once") {
+		l.session(ctx, theirs, unless(l.fault, "has an id that is no UUID", id, "leaf-1"))
+		if l.is("registers only once") || l.is("exits on bad JSON") || l.is("exits after a batch") {
 			return
 		}
 	}
@@ -71,9 +85,9 @@ func (l fakeLeaf) session(ctx context.Context, stream pipe, id string) {
 	}
 	s.serve(func() {
 		s.say(`{"jsonrpc":"2.0","id":"first","method":"` + unless(l.fault, "lists tools before it registers", "initialize", "tools/list") + `"}`)
-		s.say(fmt.Sprintf(`{"jsonrpc":"2.0","id":"register","method":"mcpax/register","params":{"subserver_id":"%s","segment":"%s",`+
+		s.say(fmt.Sprintf(`{"jsonrpc":"2.0","id":"register","method":"mcpax/register","params":{%s"subserver_id":"%s","segment":"%s",`+
 			`"heartbeat_interval_ms":%s,"capabilities":{"parent_query":true}}}`,
-			id, unless(l.fault, "has a capital in its own segment", "leaf", "Leaf"), unless(l.fault, "gives its interval as text", "5000", `"5000"`)))
+			furtherParams[l.fault], id, unless(l.fault, "has a capital in its own segment", "leaf", "Leaf"), unless(l.fault, "gives its interval as text", "5000", `"5000"`)))
 	})
 }
 
@@ -88,6 +102,9 @@ func (l fakeLeaf) answer(_ *fakeServer, m *jsonrpc.Message) (string, error) {
 	case "mcpax/parent":
 		return unless(l.fault, "does not know mcpax/parent", `{"parent_id":null}`, ""), nil
 	case "tools/list":
+		if l.is("has a space in a subtree's id") {
+			return toolList(fakeTool("read", guestCapability, "")), nil
+		}
 		return toolList(`{"name":"read"}`, unless(l.fault, "prefixes its own tools", "", `{"name":"leaf.write"}`)), nil
 	case "tools/call":
 		if !followsRoute(m) || l.is("refuses a call with a route") && m.Meta.Has("x-mcpax-route") {

@@ -16,7 +16,11 @@ func crc(data []byte, size int) []byte {
 	for _, b := range data {
 		sum ^= uint16(b) << 8
 		for range 8 {
-			sum = sum<<1 ^ sum>>15*polynomial
+			carry := sum&0x8000 != 0
+			sum <<= 1
+			if carry {
+				sum ^= polynomial
+			}
 		}
 	}
 	return []byte{byte(sum >> 8), byte(sum)}[:size]
@@ -49,18 +53,28 @@ func (f *table) spoil(t telegram) []sample {
 
 // find returns the bounds of the first whole frame in b, or two zeros.
 func (f *table) find(b []byte) (start, end int) {
-	for start := 0; start+f.header() <= len(b); start++ {
-		size := int(b[start+f.LenBytes])
-		if f.LenBytes == 2 {
-			size += int(b[start+1]) << 8
-		}
-		kind, check := b[start+1+f.LenBytes], start+f.header()+size
-		if b[start] == f.SOF && kind >= typeCall && kind <= typeHeartbeat && size <= f.MaxPayload() && check+f.CRCBytes <= len(b) &&
-			bytes.HasPrefix(b[check:], crc(b[start+1:check], f.CRCBytes)) {
-			return start, check + f.CRCBytes
+	for start := range b {
+		if size := f.sizeOf(b[start:]); size > 0 {
+			return start, start + size
 		}
 	}
 	return 0, 0
+}
+
+// sizeOf returns the size of the whole frame that b starts with, or 0.
+func (f *table) sizeOf(b []byte) int {
+	if len(b) < f.header() || b[0] != f.SOF {
+		return 0
+	}
+	payload := int(b[1])
+	if f.LenBytes == 2 {
+		payload = payload<<8 | int(b[2])
+	}
+	kind, check := b[1+f.LenBytes], f.header()+payload
+	if kind < typeCall || kind > typeHeartbeat || payload > f.MaxPayload() || len(b) < check || !bytes.HasPrefix(b[check:], crc(b[1:check], f.CRCBytes)) {
+		return 0
+	}
+	return check + f.CRCBytes
 }
 
 func (f *table) decode(b []byte) (replies []telegram) {

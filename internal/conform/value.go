@@ -54,7 +54,8 @@ func (v value) text() string {
 	return s
 }
 
-func (v value) isTrue() bool { return v.v == true }
+func (v value) isTrue() bool  { return v.v == true }
+func (v value) isFalse() bool { return v.v == false }
 
 func (v value) isOneOf(texts ...string) bool {
 	return is[string](v) && slices.Contains(texts, v.text())
