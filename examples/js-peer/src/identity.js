@@ -3,6 +3,8 @@
 import { createHash, createPrivateKey, generateKeyPairSync } from 'node:crypto'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { peerIdFromCID, peerIdFromString } from '@libp2p/peer-id'
+import { CID } from 'multiformats/cid'
 
 const URL_NAMESPACE = Buffer.from('6ba7b8119dad11d180b400c04fd430c8', 'hex')
 
@@ -24,6 +26,18 @@ export async function loadKey(file) {
   }
   if (jwk.crv !== 'Ed25519') throw new Error(`${file} is not an Ed25519 key`)
   return generateKeyPairFromSeed('Ed25519', Buffer.from(jwk.d, 'base64url'))
+}
+
+/**
+ * @param {string} text A peer id, in base58 or as a CID.
+ * @returns {string | undefined} The same in base58, or nothing if it is none.
+ */
+export function parsePeerId(text) {
+  try {
+    return (/^(1|Qm)/.test(text) ? peerIdFromString(text) : peerIdFromCID(CID.parse(text))).toString()
+  } catch {
+    return undefined
+  }
 }
 
 /**

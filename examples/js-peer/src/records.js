@@ -4,6 +4,7 @@ import { peerIdFromPublicKey } from '@libp2p/peer-id'
 import { RecordEnvelope } from '@libp2p/peer-record'
 import { z } from 'zod'
 import { parseStrictly } from './canonical.js'
+import { parsePeerId } from './identity.js'
 import { members, textOf } from './json.js'
 
 export const RECORD_PROTOCOL = '/mcp/record/1.0.0'
@@ -20,9 +21,9 @@ export const ServiceRecord = z.object({
   version: z.string(),
   capabilities: optional(z.array(z.string())),
   tools: optional(z.array(z.string())),
-  metadata: optional(z.record(z.string(), z.unknown())),
+  metadata: optional(z.record(z.string(), z.json())),
 })
-const Payload = z.object({ peer: z.string(), issued: z.int(), expires: z.int(), record: ServiceRecord })
+const Payload = z.object({ peer: optional(z.string()), issued: optional(z.int()), expires: optional(z.int()), record: ServiceRecord })
 
 /** @typedef {z.infer<typeof ServiceRecord>} ServiceRecord */
 
@@ -60,8 +61,8 @@ export async function open(bytes, provider, now = unixNow()) {
 
   const payload = PAYLOAD_TYPE.equals(envelope.payloadType) && parsePayload(envelope.payload)
   if (!payload) return { error: 'malformed' }
-  const { peer, issued, expires, record } = payload
-  if (peer !== provider) return { error: 'forged' }
+  const { peer = '', issued = 0, expires = 0, record } = payload
+  if (parsePeerId(peer) !== provider) return { error: 'forged' }
   if (issued <= 0 || expires <= issued || expires > LAST_TIME || expires - issued > 24 * HOUR) return { error: 'malformed' }
   if (expires < now - 2 * HOUR || issued > now + 2 * HOUR) return { error: 'stale' }
   return { record }
@@ -73,7 +74,7 @@ function parsePayload(bytes) {
     const text = textOf(bytes)
     const payload = Payload.parse(parseStrictly(text))
     const written = new Map(members(text))
-    return ['issued', 'expires'].every((time) => /^-?\d+$/.test(written.get(time))) ? payload : undefined
+    return ['issued', 'expires'].every((time) => /^(-?\d+|null)$/.test(written.get(time) ?? 'null')) ? payload : undefined
   } catch {
     return undefined
   }

@@ -3,6 +3,7 @@
 package jspeer
 
 import (
+	"context"
 	"encoding/hex"
 	"encoding/json"
 	"flag"
@@ -14,14 +15,17 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf8"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed"
 )
 
 var (
-	seed     = flag.Uint64("seed", 1, "of the random messages")
-	messages = flag.Int("messages", 2000, "how many random messages both implementations read")
+	seed     = flag.Uint64("seed", 1, "of the random input")
+	messages = flag.Int("messages", 2000, "how many random messages both implementations read at a time")
+	each     = flag.Duration("each", 0, "how long each parser goes on reading random input")
 )
 
 type object = map[string]any
@@ -73,10 +77,10 @@ func asVector(payload []byte) object {
 	return v
 }
 
-func TestRealBothReadRandomMessagesAlike(t *testing.T) {
-	t.Parallel()
-	r := rand.New(rand.NewPCG(*seed, 0))
-	answers := regexp.MustCompile(`"result"|"error"`)
+var answers = regexp.MustCompile(`"result"|"error"`)
+
+// randomVectors returns a frames.json.
+func randomVectors(r *rand.Rand) []byte {
 	var cases []object
 	for len(cases) < *messages {
 		// How much of a response is recognised in what is not JSON is left to each.
@@ -84,9 +88,37 @@ func TestRealBothReadRandomMessagesAlike(t *testing.T) {
 			cases = append(cases, asVector(m))
 		}
 	}
-	dir := t.TempDir()
-	must(0, os.WriteFile(filepath.Join(dir, "frames.json"), must(json.Marshal(object{"version": 1, "cases": cases})), 0o600))
-	if got := install(t).run("vectors/check.js", dir); got.Stdout != fmt.Sprintf("ok   frames.json: %d cases\n", len(cases)) {
-		t.Errorf("%s%s", got.Stdout, got.Stderr)
+	return must(json.Marshal(object{"version": 1, "cases": cases}))
+}
+
+func TestRealBothReadRandomMessagesAlike(t *testing.T) {
+	t.Parallel()
+	r, js, dir, began := rand.New(rand.NewPCG(*seed, 0)), install(t), t.TempDir(), time.Now()
+	read := 0
+	for ; read == 0 || time.Since(began) < *each; read += *messages {
+		must(0, os.WriteFile(filepath.Join(dir, "frames.json"), randomVectors(r), 0o600))
+		if got := js.run("vectors/check.js", dir); got.Stdout != fmt.Sprintf("ok   frames.json: %d cases\n", *messages) {
+			t.Fatalf("%s%s", got.Stdout, got.Stderr)
+		}
+	}
+	t.Log(read, "messages")
+}
+
+// The node's parsers of these are out of this package's reach, so the example checks what
+// must hold of its own.
+func TestRealJavaScriptReadsRandomInput(t *testing.T) {
+	t.Parallel()
+	for _, target := range []string{"records", "reports", "stubs"} {
+		t.Run(target, func(t *testing.T) {
+			t.Parallel()
+			ctx, cancel := context.WithTimeout(t.Context(), *each+2*testbed.Patience)
+			defer cancel()
+			printed, err := install(t).command(ctx, "fuzz/run.js", target,
+				"--vectors", vectors, "--seed", fmt.Sprint(*seed), "--seconds", fmt.Sprint(each.Seconds())).CombinedOutput()
+			t.Logf("%s", printed)
+			if err != nil || !strings.Contains(string(printed), "ok   "+target) {
+				t.Error("it has not passed:", err)
+			}
+		})
 	}
 }

@@ -68,7 +68,7 @@ export function sections(content) {
   const [, ...pieces] = content.split(new RegExp(`## ?(${Object.keys(SECTIONS).join('|')})`))
   for (let i = 0; i < pieces.length; i += 2) {
     const [name, tag] = SECTIONS[pieces[i]]
-    const text = pieces[i + 1].trim().replace(new RegExp(`^<${tag}>(.*)</${tag}>$`, 's'), '$1')
+    const text = pieces[i + 1].trim().replace(new RegExp(`^<${tag}>(.*?)(</${tag}>.*)?$`, 's'), '$1')
     found[name] = `${found[name]}\n${text.trim()}`.trim()
   }
   return found

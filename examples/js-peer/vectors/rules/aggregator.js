@@ -12,10 +12,13 @@ const IRREVERSIBLE = 'irreversible_mutable'
 const TEXTS = ['subserver_id', 'segment', 'version', 'transport_class', 'auth_scope', 'authority', 'x-mcpax-authority-proof']
 const Subtree = z.array(z.string().regex(/^[!#-[\]-~]{1,128}$/)).max(100_000).optional()
 const Word = z.string().regex(/^[\w.+-]{1,64}$/)
-const AUTHORITY = /^dns:[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})*\.?$/i
+const AUTHORITY = /^dns:[\w-]{1,63}(\.[\w-]{1,63})*\.?$/i
 
 /** @type {(name: string) => string} */
 const dnsName = (name) => name.toLowerCase().replace(/^dns:|\.$/g, '')
+
+/** @type {(authority: string) => boolean} */
+const isAuthority = (authority) => AUTHORITY.test(authority) && dnsName(authority).length <= 253
 
 /**
  * Judges a registration that brings no proof, at an aggregator with no subservers.
@@ -35,7 +38,7 @@ export function register(params) {
   if (interval !== 0 && !(typeof interval === 'number' && interval >= 50 && interval <= 3_600_000)) {
     return { error: 'invalid_heartbeat_interval' }
   }
-  if ((authority && !AUTHORITY.test(authority)) || !Subtree.safeParse(given['x-mcpax-subtree-ids']).success) return invalid
+  if ((authority && !isAuthority(authority)) || !Subtree.safeParse(given['x-mcpax-subtree-ids']).success) return invalid
   if (segment === 'mesh') return { error: 'namespace_conflict' }
   const result = { status: 'registered', assigned_segment: segment, heartbeat_deadline_ms: 3 * interval }
   return { result: { ...result, auth_scope: authority ? 'read' : auth_scope } }

@@ -57,7 +57,10 @@ function unpackValue(field, bytes) {
     return need(Number.isFinite(value), 'a float is not finite') ?? value
   }
   const raw = BigInt[type[0] === 'i' ? 'asIntN' : 'asUintN'](8 * bytes.length, BigInt(`0x${ordered.toString('hex')}`))
-  if (field.enum) return Object.keys(field.enum).find((name) => BigInt(field.enum[name]) === raw)
+  if (field.enum) {
+    const name = Object.keys(field.enum).find((name) => BigInt(field.enum[name]) === raw)
+    return need(name !== undefined, 'a value has no name') ?? name
+  }
   if (!Number.isSafeInteger(Number(raw))) return raw
   return field.scale ? Number((Number(raw) * scale + offset).toPrecision(15)) : Number(raw) + offset
 }

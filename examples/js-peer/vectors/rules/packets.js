@@ -13,8 +13,23 @@ const READING = { useMaps: true, rejectDuplicateMapKeys: true, retainStringBytes
 /** @type {(value: unknown, max: number) => boolean} */
 const within = (value, max) => Number.isInteger(value) && value >= 0 && value <= max
 
+/** @type {(value: unknown) => boolean} */
+const isContainer = (value) => value instanceof Map || Array.isArray(value)
+
 /** @type {(value: any) => number} */
-const levels = (value) => (value instanceof Map || Array.isArray(value) ? 1 + Math.max(0, ...value.values().map(levels)) : 0)
+const levels = (value) => (isContainer(value) ? 1 + Math.max(0, ...value.values().map(levels)) : 0)
+
+/** @type {(value: any) => boolean} */
+const hasContainerAsKey = (value) => isContainer(value) && (value.keys().some(isContainer) || value.values().some(hasContainerAsKey))
+
+/** @type {(type: number, values: any[]) => boolean} Whether they suit a reply with the status 0. */
+function suitsReply(type, values) {
+  const [promises, limit, count, id, signature] = values
+  if (type === 4) return values.length === 0 || within(promises, 0xff)
+  if (type !== 3) return true
+  const describes = values.length < 5 || (within(id, 0xff) && typeof signature === 'string')
+  return within(promises, 0xff) && within(limit, 0xffff) && within(count, 0xff) && describes
+}
 
 /** @type {(body: Buffer) => boolean} The decoder would replace text that is not UTF-8. */
 function hasGoodText(body) {
@@ -38,17 +53,18 @@ export function decodePacket(packet) {
   } catch {
     return undefined
   }
-  if (!(map instanceof Map) || levels(map) > MAX_LEVELS || !hasGoodText(body)) return undefined
+  if (!(map instanceof Map) || levels(map) > MAX_LEVELS || hasContainerAsKey(map) || !hasGoodText(body)) return undefined
 
-  const [version, type, number, tool, values = [], status] = [0, 1, 2, 3, 4, 5].map((key) => map.get(key))
+  const [version, type, number, tool, status] = [0, 1, 2, 3, 5].map((key) => map.get(key))
+  const values = map.get(4) ?? []
   const valid =
     version === 2 &&
     [1, 2, 3, 4].includes(type) &&
     within(number, 0xffff) &&
     within(tool, 0xff) &&
     Array.isArray(values) &&
-    (status === undefined ? type !== 2 : type !== 1 && within(status, 0xff)) &&
-    !(type === 3 && status === 0 && values.length < 3)
+    (map.has(5) ? type !== 1 && within(status, 0xff) : type !== 2) &&
+    (status !== 0 || suitsReply(type, values))
   return valid ? { type, number, tool, values, ...(status !== undefined && { status }) } : undefined
 }
 
@@ -59,11 +75,17 @@ export function decodePacket(packet) {
  */
 export function encodePacket({ type, number, tool, values, status }, types = []) {
   const items = values.map((value, i) => (types[i] === 'f32' ? float32(value) : encode(value)))
-  const array = items.length > 0 ? Buffer.concat([Buffer.of(0x80 + items.length), ...items]) : undefined
+  const array = items.length > 0 ? Buffer.concat([arrayHead(items.length), ...items]) : undefined
   const entries = [...[2, type, number, tool].map((n) => encode(n)), array, status === undefined ? undefined : encode(status)]
   const present = entries.flatMap((bytes, key) => (bytes ? [Buffer.of(key, ...bytes)] : []))
   const body = Buffer.concat([Buffer.of(0xa0 + present.length), ...present])
   return Buffer.concat([body, crc16(body)])
+}
+
+/** @type {(length: number) => Buffer} It is that integer, with the major type of an array. */
+function arrayHead(length) {
+  const [first, ...rest] = encode(length)
+  return Buffer.of(0x80 | first, ...rest)
 }
 
 /** @type {(value: number) => Buffer} */
@@ -89,6 +111,7 @@ export function parseSignature(text) {
       return { name, type, ...(number && { [type === 'string' || type === 'bytes' ? 'max_size' : 'count']: Number(number) }) }
     }),
   )
-  const valid = (fields) => fields.every(({ type }) => type) && new Set(fields.map(({ name }) => name)).size === fields.length
+  const known = ({ type, count = 1, max_size = count }) => type && max_size >= 1 && max_size <= MAX_PACKET
+  const valid = (fields) => fields.every(known) && new Set(fields.map(({ name }) => name)).size === fields.length
   return whole && valid(request) && valid(response) ? { name, request, response } : undefined
 }
