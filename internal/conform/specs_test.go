@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -8,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 )
 
 const root = "../.."
@@ -131,6 +134,16 @@ func TestWhatAPageNamesExists(t *testing.T) {
 					t.Errorf("%s names %s-%s, which no page has", path, m[1], number)
 				}
 			}
+		}
+	}
+}
+
+// Other tests know these errors by their variables, and would not notice a change to one.
+func TestTheErrorsAreThoseOfTheBinding(t *testing.T) {
+	page := read(t, root+"/specs/libp2p-binding.md")
+	for _, e := range []*jsonrpc.Error{jsonrpc.ErrRefused, jsonrpc.ErrReset, jsonrpc.ErrTimeout, jsonrpc.ErrUnsupported} {
+		if row := fmt.Sprintf("| %d | `%s` |", e.Code, e.Message); !strings.Contains(page, row) {
+			t.Errorf("the table of errors has no row %s", row)
 		}
 	}
 }

@@ -3,11 +3,17 @@
 package jspeer
 
 import (
+	"errors"
 	"fmt"
+	"net"
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/multiformats/go-multistream"
 
 	"github.com/mcpmesh/mcpmesh/internal/control"
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
@@ -91,6 +97,23 @@ func TestRealPeerAndNode(t *testing.T) {
 		})
 	}
 	serving.stop()
+}
+
+// The example speaks only Noise. Another peer may propose something else.
+func TestRealANodeAgreesOnlyToEncryption(t *testing.T) {
+	t.Parallel()
+	lab, listen, _ := newNode(t)
+	lab.Configure(fmt.Sprintf("listen: [%s]", listen))
+	lab.Up()
+	for proposed, want := range map[string]bool{"/noise": true, "/tls/1.0.0": true, "/plaintext/2.0.0": false, "/yamux/1.0.0": false, "/mcp/1.0.0": false} {
+		conn := must(net.Dial("tcp", "127.0.0.1:"+path.Base(listen)))
+		must(0, conn.SetDeadline(time.Now().Add(testbed.Patience)))
+		err := multistream.SelectProtoOrFail(proposed, conn)
+		conn.Close()
+		if refused := errors.Is(err, multistream.ErrNotSupported[string]{}); want && err != nil || !want && !refused {
+			t.Errorf("a proposal of %s gives %v", proposed, err)
+		}
+	}
 }
 
 func TestRealSubserver(t *testing.T) {
