@@ -27,6 +27,7 @@ type Conn struct {
 	stream    network.Stream
 	opts      Options
 	reader    *bufio.Reader
+	body      stallReader // reads reader within a frame
 	receiving atomic.Bool
 
 	redial  func(context.Context) (*Conn, error) // nil if the stream was accepted
@@ -41,7 +42,8 @@ type Conn struct {
 }
 
 func newConn(s network.Stream, opts Options) *Conn {
-	return &Conn{stream: s, opts: opts, reader: bufio.NewReader(s), writing: make(chan struct{}, 1)}
+	r := bufio.NewReader(s)
+	return &Conn{stream: s, opts: opts, reader: r, body: stallReader{r: r, stream: s}, writing: make(chan struct{}, 1)}
 }
 
 // Peer returns the authenticated identity of the other side.

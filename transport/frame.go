@@ -10,15 +10,13 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/mcpmesh/mcpmesh/internal/gather"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/p2p"
 )
 
 const (
 	prefixSize = 4
-
-	// firstChunk is the most that a length prefix alone can make us allocate.
-	firstChunk = 64 << 10
 
 	// maxHead is the most that is copied to be written together with the prefix.
 	maxHead = 16 << 10
@@ -42,10 +40,9 @@ func (c *Conn) ReadFrame() ([]byte, error) {
 	}
 	c.receiving.Store(true)
 	defer c.receiving.Store(false)
-	body := stallReader{r: c.reader, stream: c.stream}
-	defer body.disarm()
+	defer c.body.disarm()
 
-	prefix, err := body.read(prefixSize)
+	prefix, err := gather.Exactly(&c.body, prefixSize)
 	if err != nil {
 		return nil, brokenFrame(err, "length prefix", len(prefix), prefixSize)
 	}
@@ -53,7 +50,7 @@ func (c *Conn) ReadFrame() ([]byte, error) {
 	if size > MaxFrameSize {
 		return nil, &jsonrpc.BadMessage{Err: jsonrpc.TooLarge(int64(size)), Fatal: true}
 	}
-	payload, err := body.read(int(size))
+	payload, err := gather.Exactly(&c.body, int(size))
 	if err != nil {
 		return nil, brokenFrame(err, "frame", len(payload), int(size))
 	}
@@ -86,29 +83,18 @@ type stallReader struct {
 	armed  time.Time      // when the deadline was last set
 }
 
-// read returns n bytes, or fewer and an error. Its memory grows with the bytes
-// that arrive, not with n.
-func (s *stallReader) read(n int) ([]byte, error) {
-	buf := make([]byte, 0, min(n, firstChunk))
-	for len(buf) < n {
-		if len(buf) == cap(buf) {
-			buf = append(make([]byte, 0, min(n, 4*len(buf))), buf...)
-		}
-		if s.r.Buffered() == 0 && time.Since(s.armed) > readStall/100 {
-			s.armed = time.Now()
-			_ = s.stream.SetReadDeadline(s.armed.Add(readStall)) // a dead stream fails the read too
-		}
-		got, err := s.r.Read(buf[len(buf):cap(buf)])
-		if buf = buf[:len(buf)+got]; err != nil && len(buf) < n {
-			return buf, err
-		}
+func (s *stallReader) Read(b []byte) (int, error) {
+	if s.r.Buffered() == 0 && time.Since(s.armed) > readStall/100 {
+		s.armed = time.Now()
+		_ = s.stream.SetReadDeadline(s.armed.Add(readStall)) // a dead stream fails the read too
 	}
-	return buf, nil
+	return s.r.Read(b)
 }
 
 func (s *stallReader) disarm() {
 	if !s.armed.IsZero() {
-		_ = s.stream.SetReadDeadline(time.Time{})
+		s.armed = time.Time{}
+		_ = s.stream.SetReadDeadline(s.armed)
 	}
 }
 

@@ -172,7 +172,7 @@ func TestMemoryGrowsWithBytesReceived(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		_, err := conn.ReadFrame()
 		runtime.ReadMemStats(&after)
-		limit := 4 * firstChunk
+		limit := 256 << 10
 		if c.claimed <= MaxFrameSize {
 			limit += 6 * c.sent
 		}

@@ -14,8 +14,13 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 )
 
-// linger is how long to wait for a peer to take our last frame and close.
-const linger = time.Second
+const (
+	// linger is how long to wait for a peer to take our last frame and close.
+	linger = time.Second
+
+	// maxIgnored is how much a peer that is refused may send meanwhile.
+	maxIgnored = 64 << 10
+)
 
 var errStopping = jsonrpc.ErrRefused.Because("the server is shutting down")
 
@@ -115,6 +120,6 @@ func (c *Conn) refuse(reason error) {
 	defer c.Close()
 	if c.WriteFrame(jsonrpc.Failure(nil, reason).Bytes()) == nil && c.CloseWrite() == nil {
 		_ = c.stream.SetReadDeadline(time.Now().Add(linger))
-		_, _ = io.CopyN(io.Discard, c.reader, firstChunk)
+		_, _ = io.CopyN(io.Discard, c.reader, maxIgnored)
 	}
 }

@@ -1,6 +1,8 @@
 package jsonrpc
 
 import (
+	"cmp"
+	"context"
 	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
@@ -20,10 +22,23 @@ func NewAccount() *Account { return &Account{budget: semaphore.NewWeighted(maxAc
 // has one to itself.
 type Accounted interface{ Account() *Account }
 
-func accountOf(conn Conn) *Account {
-	framed, _ := conn.(framedConn)
-	if a, ok := framed.Framer.(Accounted); ok {
-		return a.Account()
+// Charge has what p holds counted on a, if that is not nil. It must be called before p
+// receives anything.
+func (p *Peer) Charge(a *Account) { p.account = cmp.Or(a, p.account) }
+
+// Respond sends reply through out, or an error in its place if it is too large, or if too
+// much that was sent on this Account is still unread.
+func (a *Account) Respond(ctx context.Context, reply *Message, out Sender) error {
+	if err := reply.CheckSize(); err != nil {
+		reply = reply.Fail(err)
 	}
-	return nil
+	size := int64(reply.Size())
+	if a.backlog.Add(size) > maxBacklogBytes && size > minServingCost {
+		a.backlog.Add(-size)
+		reply = reply.Fail(Errorf(CodeInternal,
+			"the request ran, but its reply was dropped: %d MiB of earlier replies are still unread", maxBacklogBytes>>20))
+	} else {
+		defer a.backlog.Add(-size)
+	}
+	return out.Send(ctx, reply)
 }

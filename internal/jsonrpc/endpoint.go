@@ -1,10 +1,8 @@
 package jsonrpc
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"sync"
@@ -12,8 +10,14 @@ import (
 	"time"
 )
 
-// flushTimeout bounds the wait to write the last words on a connection.
-const flushTimeout = 2 * time.Second
+const (
+	// flushTimeout bounds the wait to write the last words on a connection.
+	flushTimeout = 2 * time.Second
+
+	// Bounds on the goroutines that wait for more work, so that an idle client has none.
+	maxSpares  = 64
+	workerLife = 5 * time.Second
+)
 
 var (
 	errClosed = ErrReset.Because("the connection was closed")
@@ -27,8 +31,8 @@ type Endpoint struct {
 	writes chan *Message // a nil message only waits for the writer
 	loops  sync.WaitGroup
 
-	spare    chan func() // to the goroutine that waits for more work
-	hasSpare atomic.Bool
+	spare  chan func() // to a goroutine that waits for more work
+	spares atomic.Int32
 
 	// OnEOF, if set before Run, is called when the other side has finished
 	// sending, and the conversation ends when it returns. It can give requests
@@ -39,8 +43,9 @@ type Endpoint struct {
 // NewEndpoint returns an Endpoint that owns conn. It does nothing until Run.
 func NewEndpoint(conn Conn, handler Handler, log *slog.Logger) *Endpoint {
 	e := &Endpoint{Peer: NewPeer(handler, log), conn: conn, writes: make(chan *Message), spare: make(chan func())}
-	if shared := accountOf(conn); shared != nil {
-		e.account = shared
+	framed, _ := conn.(framedConn)
+	if a, ok := framed.Framer.(Accounted); ok {
+		e.Charge(a.Account())
 	}
 	return e
 }
@@ -54,31 +59,6 @@ func (e *Endpoint) Run() {
 		<-e.Done()
 		e.conn.Close()
 	})
-}
-
-// Send implements [Sender]. Writing has a goroutine of its own because a write
-// cannot be abandoned halfway, and a sender must be able to give up.
-func (e *Endpoint) Send(ctx context.Context, m *Message) error {
-	if err := m.CheckSize(); err != nil {
-		return err
-	}
-	return e.enqueue(ctx, m)
-}
-
-// SendWithin is Send, but fails with [context.DeadlineExceeded] if the other side
-// has not made room for m within limit. It costs no timer unless it has to wait.
-func (e *Endpoint) SendWithin(ctx context.Context, m *Message, limit time.Duration) error {
-	if err := cmp.Or(m.CheckSize(), context.Cause(ctx)); err != nil {
-		return err
-	}
-	select {
-	case e.writes <- m:
-		return nil
-	default:
-	}
-	ctx, cancel := context.WithTimeout(ctx, limit)
-	defer cancel()
-	return e.enqueue(ctx, m)
 }
 
 // Request is [Peer.Call] on the Endpoint's own connection, for a caller that
@@ -104,7 +84,7 @@ func (e *Endpoint) Drain(ctx context.Context) {
 	}()
 	select {
 	case <-done:
-		_ = e.enqueue(ctx, nil)
+		e.flush(ctx)
 	case <-ctx.Done():
 	}
 }
@@ -114,44 +94,6 @@ func (e *Endpoint) Close() {
 	e.End(errClosed)
 	e.loops.Wait()
 	e.Wait()
-}
-
-func (e *Endpoint) enqueue(ctx context.Context, m *Message) error {
-	select {
-	case e.writes <- m:
-		return nil
-	case <-e.Done():
-		return fmt.Errorf("%w: %w", ErrNotSent, e.Err())
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
-}
-
-func (e *Endpoint) writeLoop() {
-	for {
-		select {
-		case <-e.Done():
-			return
-		case m := <-e.writes:
-			if m == nil {
-				continue
-			}
-			if err := e.conn.Write(m); err != nil {
-				e.endAfterReader(err)
-				return
-			}
-		}
-	}
-}
-
-// endAfterReader ends the conversation after a failed write, but lets the
-// reader go first: it may have replies to deliver and the better explanation.
-func (e *Endpoint) endAfterReader(err error) {
-	select {
-	case <-e.Done():
-	case <-time.After(250 * time.Millisecond):
-		e.End(ErrReset.Or(err))
-	}
 }
 
 // readLoop returns why the conversation is over.
@@ -195,8 +137,8 @@ func (e *Endpoint) readLoop() error {
 	}
 }
 
-// dispatch runs run concurrently. One goroutine is kept from call to call, as
-// growing a new one's stack is a good part of the cost of forwarding.
+// dispatch runs run concurrently. Goroutines are kept from call to call, as growing a
+// new one's stack is a good part of the cost of forwarding.
 func (e *Endpoint) dispatch(run func()) {
 	select {
 	case e.spare <- run:
@@ -206,21 +148,32 @@ func (e *Endpoint) dispatch(run func()) {
 }
 
 func (e *Endpoint) workLoop(run func()) {
-	for run(); e.hasSpare.CompareAndSwap(false, true); run() {
+	retire := time.NewTimer(workerLife)
+	defer retire.Stop()
+	for run != nil {
+		run()
+		run = e.moreWork(retire.C)
+	}
+}
+
+// moreWork waits as a spare, and returns nil if the goroutine is not wanted.
+func (e *Endpoint) moreWork(retire <-chan time.Time) (run func()) {
+	defer e.spares.Add(-1)
+	if e.spares.Add(1) <= maxSpares {
 		select {
 		case run = <-e.spare:
-			e.hasSpare.Store(false)
+		case <-retire:
 		case <-e.Done():
-			return
 		}
 	}
+	return run
 }
 
 func (e *Endpoint) hangUp(bad *BadMessage) error {
 	ctx, cancel := context.WithTimeout(e.ctx, flushTimeout)
 	defer cancel()
-	if e.enqueue(ctx, Failure(nil, bad.Err)) == nil {
-		_ = e.enqueue(ctx, nil)
+	if e.enqueue(ctx, Failure(nil, bad.Err), nil) == nil {
+		e.flush(ctx)
 	}
 	return bad.Err
 }

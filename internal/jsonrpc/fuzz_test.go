@@ -48,7 +48,7 @@ func FuzzParse(f *testing.F) {
 			}
 			return
 		}
-		if err != nil || !isJSON {
+		if err != nil || !isJSON || tooDeep(data) {
 			t.Fatalf("got %v, and the oracle's verdict is %v", err, isJSON)
 		}
 		out := m.Bytes()
@@ -88,4 +88,24 @@ func checkReading(t *testing.T, m *Message, data []byte) {
 			t.Errorf("%s: we read the %s as %s, and the oracle as %s", data, what, pair[0], pair[1])
 		}
 	}
+}
+
+// tooDeep reports whether data nests deeper than MaxDepth, be it JSON or not.
+func tooDeep(data []byte) bool {
+	depth, quoted := 0, false
+	for i := 0; i < len(data) && depth <= MaxDepth; i++ {
+		switch c := data[i]; {
+		case c == '"':
+			quoted = !quoted
+		case quoted:
+			if c == '\\' {
+				i++
+			}
+		case c == '[' || c == '{':
+			depth++
+		case c == ']' || c == '}':
+			depth--
+		}
+	}
+	return depth > MaxDepth
 }

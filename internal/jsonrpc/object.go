@@ -127,8 +127,7 @@ func Members(v Value) Object {
 	if len(v) == 0 || v[0] != '{' {
 		return nil
 	}
-	s := newScanner(v)
-	defer s.release()
+	s := scanner{src: v}
 	o, seen := make(Object, 0, 4), map[string]int{}
 	err := s.members(func(m member) (err error) {
 		m.value, err = s.value()
@@ -151,8 +150,7 @@ func Elements(v Value) []Value {
 	if len(v) == 0 || v[0] != '[' {
 		return nil
 	}
-	s := newScanner(v)
-	defer s.release()
+	s := scanner{src: v}
 	elements, err := s.elements(len(v))
 	if err != nil {
 		return nil
@@ -162,7 +160,11 @@ func Elements(v Value) []Value {
 
 // Array encodes the elements as a JSON array.
 func Array(elements []Value) Value {
-	b := Value{'['}
+	size := len("[]") + len(elements)
+	for _, v := range elements {
+		size += len(v)
+	}
+	b := append(make(Value, 0, size), '[')
 	for i, v := range elements {
 		if i > 0 {
 			b = append(b, ',')

@@ -1,6 +1,7 @@
 package jsonrpc
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"slices"
@@ -28,14 +29,22 @@ var (
 	}
 )
 
-// routedNames spares an allocation for each name that most messages have.
-var routedNames = func() map[string]string {
-	names := make(map[string]string)
-	for _, name := range slices.Concat(envelopeNames, paramsNames, metaNames) {
-		names[name] = name
+// common has the strings that most messages have, by their JSON.
+var common = func() map[string]string {
+	texts := make(map[string]string)
+	for _, text := range slices.Concat(envelopeNames, paramsNames, metaNames, []string{"tools/call"}) {
+		texts[`"`+text+`"`] = text
 	}
-	return names
+	return texts
 }()
+
+// known is [Text], with no allocation for a string that is common.
+func known(v Value) string {
+	if text, ok := common[string(v)]; ok {
+		return text
+	}
+	return Text(v)
+}
 
 // Parse checks data and returns the message in it, which may refer to data. The
 // error, if any, is a [*BadMessage].
@@ -50,17 +59,16 @@ func Parse(data []byte) (*Message, error) {
 }
 
 func parse(data []byte) (*Message, error) {
-	p := parser{scanner: newScanner(data), msg: new(Message)}
-	defer p.release()
+	p := parser{scanner: scanner{src: data}, msg: new(Message)}
 	err := p.message()
 	switch {
-	case tooDeep(data):
+	case p.deepest > MaxDepth:
 		p.refusal = Errorf(CodeInvalidRequest, "invalid message: nested deeper than %d levels", MaxDepth)
 	case err != nil:
-		p.refusal = syntaxError(err)
-	case len(p.rest()) > 0:
+		p.refusal = syntaxError(data)
+	case !p.atEnd():
 		p.refusal = Errorf(CodeParse, "invalid JSON: data after the end of the message")
-	case !utf8.Valid(data):
+	case p.garbled:
 		p.refusal = Errorf(CodeParse, "invalid JSON: the message is not UTF-8")
 	case p.refusal == nil:
 		return p.msg, nil
@@ -77,7 +85,7 @@ func parse(data []byte) (*Message, error) {
 }
 
 type parser struct {
-	*scanner
+	scanner
 	msg     *Message
 	refusal *Error // the first reason to refuse a message whose syntax is right
 	ids     int    // how many members claim to be the id
@@ -91,7 +99,7 @@ func (p *parser) refuse(format string, args ...any) {
 }
 
 func (p *parser) message() (err error) {
-	switch p.dec.PeekKind() {
+	switch p.peek() {
 	case '{':
 		return p.envelope()
 	case '[':
@@ -120,7 +128,7 @@ func (p *parser) envelope() error {
 			m.ID, err = p.value()
 		case "method":
 			method, err = p.value()
-			m.Method = Text(method)
+			m.Method = known(method)
 		case "params":
 			err = p.params()
 		case "result":
@@ -166,7 +174,7 @@ func (p *parser) checkShape(version, method Value) {
 
 func (p *parser) params() (err error) {
 	m := p.msg
-	if p.dec.PeekKind() != '{' {
+	if p.peek() != '{' {
 		v, err := p.value()
 		if err == nil && v[0] == '[' {
 			m.positional = v
@@ -191,7 +199,7 @@ func (p *parser) params() (err error) {
 
 func (p *parser) meta() error {
 	m := p.msg
-	if p.dec.PeekKind() != '{' {
+	if p.peek() != '{' {
 		v, err := p.value()
 		if string(v) != "null" {
 			p.refuse(`"_meta" must be an object`)
@@ -239,7 +247,9 @@ func validID(v Value) bool {
 	return len(v) > 0 && (v[0] == '"' || v[0] == '-' || '0' <= v[0] && v[0] <= '9')
 }
 
-func syntaxError(err error) *Error {
+// syntaxError says what is wrong with data, in the words of a library.
+func syntaxError(data []byte) *Error {
+	_, err := jsontext.NewDecoder(bytes.NewBuffer(data), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)).ReadValue()
 	if errors.Is(err, io.EOF) {
 		return Errorf(CodeParse, "invalid JSON: the message is empty")
 	}

@@ -143,20 +143,8 @@ func (p *Peer) decline(m *Message, out Sender, err error) {
 	}
 }
 
-// respond sends reply, or an error in its place if it cannot be sent.
 func (p *Peer) respond(reply *Message, out Sender) {
-	if err := reply.CheckSize(); err != nil {
-		reply = reply.Fail(err)
-	}
-	size := int64(reply.Size())
-	if p.account.backlog.Add(size) > maxBacklogBytes && size > minServingCost {
-		p.account.backlog.Add(-size)
-		reply = reply.Fail(Errorf(CodeInternal,
-			"the request ran, but its reply was dropped: %d MiB of earlier replies are still unread", maxBacklogBytes>>20))
-	} else {
-		defer p.account.backlog.Add(-size)
-	}
-	if err := out.Send(p.ctx, reply); err != nil {
+	if err := p.account.Respond(p.ctx, reply, out); err != nil {
 		p.log.Debug("could not send a response", "error", err)
 	}
 }

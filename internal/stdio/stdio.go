@@ -7,12 +7,14 @@ import (
 	"errors"
 	"io"
 
+	"github.com/mcpmesh/mcpmesh/internal/gather"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 )
 
 const (
 	restingSize = 8 << 10 // of the read buffer, between large messages
 	tailSize    = 256     // kept of a line that is too long, to find its id
+	maxLine     = jsonrpc.MaxSize + len("\ufeff\r")
 )
 
 // A Framer is a [jsonrpc.Framer] for lines. It accepts CRLF, blank lines and a
@@ -53,14 +55,17 @@ func (f *Framer) readLine() ([]byte, error) {
 			return f.cut(searched+i, 1), nil
 		}
 		switch searched = len(f.unread); {
-		case searched > jsonrpc.MaxSize+len("\ufeff\r"):
+		case searched > maxLine:
 			return nil, f.skipLine()
 		case errors.Is(f.err, io.EOF) && searched > 0:
 			return f.cut(searched, 0), nil
 		case f.err != nil:
 			return nil, f.err
+		case searched >= restingSize:
+			searched = f.fillLong()
+		default:
+			f.fill()
 		}
-		f.fill()
 	}
 }
 
@@ -81,15 +86,27 @@ func (f *Framer) cut(n, terminator int) []byte {
 	return bytes.Clone(line)
 }
 
-// fill reads once, into a buffer that grows only as it fills.
+// fill reads once, after less than restingSize.
 func (f *Framer) fill() {
 	n := len(f.unread)
 	if n == cap(f.unread) {
-		size := min(max(4*n, restingSize), jsonrpc.MaxSize+restingSize)
-		f.unread = append(make([]byte, 0, size), f.unread...)
+		f.unread = append(make([]byte, 0, restingSize), f.unread...)
 	}
 	read, err := f.stream.Read(f.unread[n:cap(f.unread)])
 	f.unread, f.err = f.unread[:n+read], err
+}
+
+// fillLong reads on until a long line ends or is too long, and returns how much of
+// unread is known to have no newline.
+func (f *Framer) fillLong() (searched int) {
+	var rest gather.Buffer
+	defer rest.Release()
+	for got := []byte(nil); f.err == nil && searched <= maxLine && bytes.IndexByte(got, '\n') < 0; {
+		searched = len(f.unread) + rest.Len()
+		got, f.err = rest.Fill(f.stream, maxLine)
+	}
+	f.unread = rest.After(f.unread)
+	return searched
 }
 
 // skipLine discards the rest of a line that is too long, and describes it.

@@ -3,7 +3,6 @@ package streamable
 import (
 	"bufio"
 	"bytes"
-	"errors"
 	"io"
 	"strconv"
 	"time"
@@ -106,31 +105,5 @@ func (e *eventReader) readLine(limit int) (line []byte, err error) {
 			return line, nil
 		}
 		_, _ = e.r.Discard(end)
-	}
-}
-
-// readBody reads one message's bytes. size is the length announced, or -1; the
-// memory used grows with the bytes that arrive, and not with that.
-func readBody(r io.Reader, size int64) ([]byte, error) {
-	if size > jsonrpc.MaxSize {
-		return nil, jsonrpc.TooLarge(size)
-	}
-	limit := jsonrpc.MaxSize + 1 // one more, to see the end
-	if size >= 0 {
-		limit = int(size) + 1
-	}
-	body := make([]byte, 0, min(limit, 8<<10))
-	for {
-		if len(body) == limit {
-			return nil, jsonrpc.TooLarge(-1)
-		} else if len(body) == cap(body) {
-			body = append(make([]byte, 0, min(limit, 16*len(body))), body...)
-		}
-		n, err := r.Read(body[len(body):cap(body)])
-		if body = body[:len(body)+n]; errors.Is(err, io.EOF) && len(body) < limit {
-			return body, nil
-		} else if err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
-		}
 	}
 }
