@@ -101,7 +101,7 @@ func (enc *encoder) appendPayload(b []byte, e *Entry) []byte {
 		b = strconv.AppendInt(append(b, `,"outcome":"error","code":`...), m.Err().Code, 10)
 	case m.Result != nil:
 		payload = m.Result
-		if bytes.Contains(payload, []byte(`"isError"`)) && jsonrpc.Members(payload).Has("isError") {
+		if !mcp.IsList(e.Method) && mcp.IsError(payload) {
 			b = append(b, `,"outcome":"tool_error"`...)
 		} else {
 			b = append(b, `,"outcome":"ok"`...)

@@ -49,7 +49,7 @@ type Log struct {
 	queue  []Entry
 	bytes  int
 	timer  *time.Timer // flushes
-	armed  bool        // for flushDelay
+	armed  bool        // to flush the queue
 	closed bool
 
 	writing sync.Mutex // guards the fields below, and is taken before mu
@@ -88,12 +88,13 @@ func (l *Log) Add(e Entry) {
 		return
 	}
 	l.queue, l.bytes = append(l.queue, e), l.bytes+size
-	if !l.armed {
-		l.armed = true
-		l.timer.Reset(flushDelay)
-	} else if len(l.queue) == batchEntries {
+	switch {
+	case len(l.queue) == batchEntries, size >= batchBytes: // a queue would keep a large message alive
 		l.timer.Reset(0)
+	case !l.armed:
+		l.timer.Reset(flushDelay)
 	}
+	l.armed = true
 	full := len(l.queue) >= maxQueued || l.bytes >= maxQueuedBytes
 	l.mu.Unlock()
 	if full {

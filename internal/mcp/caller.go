@@ -19,6 +19,12 @@ type Principal struct {
 	Controller, Scope string
 }
 
+// Party returns whom a share is counted for: p, with whichever token it has come.
+func (p Principal) Party() Principal {
+	p.Scope = ""
+	return p
+}
+
 // Local is the Principal of the node's own clients.
 var Local = Principal{Owner: true}
 

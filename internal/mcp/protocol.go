@@ -17,9 +17,13 @@ const (
 // Revisions returns the revisions that a node speaks, newest first, leaving
 // out any that are newer than a ceiling that is not empty.
 func Revisions(ceiling string) []string {
-	all := []string{Stateless, LastHandshake, "2025-06-18", Batching, "2024-11-05"}
-	return slices.DeleteFunc(all, func(r string) bool { return ceiling != "" && r > ceiling })
+	return slices.DeleteFunc(slices.Clone(revisions), func(r string) bool { return ceiling != "" && r > ceiling })
 }
+
+// IsRevision reports whether a node speaks a revision.
+func IsRevision(revision string) bool { return slices.Contains(revisions, revision) }
+
+var revisions = []string{Stateless, LastHandshake, "2025-06-18", Batching, "2024-11-05"}
 
 // Methods that a node acts on.
 const (
@@ -120,7 +124,7 @@ func IsStateless(m *jsonrpc.Message) bool {
 		return false
 	}
 	revision := m.Meta.Text(MetaRevision)
-	return revision >= Stateless || !slices.Contains(Revisions(""), revision)
+	return revision >= Stateless || !IsRevision(revision)
 }
 
 // IsList reports whether method lists tools, prompts, resources or templates.

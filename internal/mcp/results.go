@@ -1,6 +1,10 @@
 package mcp
 
-import "github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+import (
+	"bytes"
+
+	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+)
 
 // TextContent returns the content of a tool's result that is one block of text.
 func TextContent(text string) jsonrpc.Value {
@@ -26,4 +30,18 @@ func ResourceNotFound(c *Caller, uri, format string, args ...any) *jsonrpc.Error
 	}
 	e.Data = jsonrpc.Object{}.WithText("uri", uri).Value()
 	return e
+}
+
+// IsError reports whether a result says that its tool has failed. Most are spared a
+// second scan by a search, which starts at the capital because that is the rarest letter.
+func IsError(result jsonrpc.Value) bool {
+	for rest := []byte(result); ; {
+		before, after, found := bytes.Cut(rest, []byte(`Error"`))
+		if !found {
+			return false
+		}
+		if rest = after; bytes.HasSuffix(before, []byte(`"is`)) && !bytes.HasPrefix(bytes.TrimLeft(after, ": \t\r\n"), []byte("false")) {
+			return jsonrpc.Members(result).Has("isError")
+		}
+	}
 }

@@ -72,9 +72,12 @@ func NewRequest(caller *Caller, method string, params jsonrpc.Object) *Request {
 
 // Clone returns a copy of r, and of its Message, that can be modified.
 func (r *Request) Clone() *Request {
-	c := *r
-	c.Message = r.Message.Clone()
-	return &c
+	both := &struct { // in one allocation
+		Request
+		message jsonrpc.Message
+	}{*r, *r.Message}
+	both.Message = &both.message
+	return &both.Request
 }
 
 // Result serves req and returns the members of its result. An error response

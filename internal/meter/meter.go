@@ -3,7 +3,6 @@
 package meter
 
 import (
-	"bytes"
 	"maps"
 	"slices"
 	"sync"
@@ -11,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/mcp"
 )
 
 const (
@@ -66,21 +66,10 @@ func outcomeOf(reply *jsonrpc.Message, err error) outcome {
 	switch {
 	case err != nil || reply == nil || reply.Result == nil:
 		return failed
-	case maySayError(reply.Result) && jsonrpc.Members(reply.Result).Has("isError"):
+	case mcp.IsError(reply.Result):
 		return toolError
 	}
 	return succeeded
-}
-
-// maySayError spares most results from being parsed.
-func maySayError(result []byte) bool {
-	for found := true; found; {
-		_, result, found = bytes.Cut(result, []byte(`isError"`))
-		if bytes.HasPrefix(bytes.TrimLeft(result, ": \t\r\n"), []byte("true")) {
-			return true
-		}
-	}
-	return false
 }
 
 // A Reading is what a Meter has counted.

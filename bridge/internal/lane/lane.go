@@ -25,7 +25,7 @@ type lane struct {
 // Join adds a call to p's lane until it calls leave, and says how many are in it
 // now. The call takes a place by sending on places, and gives it up by receiving.
 func (s *Set) Join(p mcp.Principal) (places chan struct{}, calls int, leave func()) {
-	p.Scope = "" // a controller may hold any number of tokens
+	p = p.Party()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.lanes == nil {
