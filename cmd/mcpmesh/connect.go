@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcpmesh/mcpmesh/internal/connect"
+	"github.com/mcpmesh/mcpmesh/internal/heap"
 	"github.com/mcpmesh/mcpmesh/internal/lens"
 )
 
@@ -47,6 +48,7 @@ that match no pattern, and --search offers just three: find, describe and call.`
 		if isTerminal(os.Stdin) {
 			say("Speaking MCP on standard input and output. Give this command to an MCP host; in a shell, try mcpmesh tools.")
 		}
+		defer heap.Pace()()
 		return connect.Run(e, opts, os.Stdin, os.Stdout)
 	})
 }

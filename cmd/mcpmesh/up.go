@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/control"
+	"github.com/mcpmesh/mcpmesh/internal/heap"
 	"github.com/mcpmesh/mcpmesh/internal/home"
 	"github.com/mcpmesh/mcpmesh/node"
 )
@@ -109,6 +110,7 @@ func tell(e env, log *slog.Logger, text string) {
 }
 
 func up(e env, opts node.Options) error {
+	defer heap.Pace()()
 	n, err := node.Start(opts)
 	// A host that is waiting may start another before this one has the folder.
 	for tries := 0; errors.Is(err, home.ErrInUse) && tries < maxTakeOvers; tries++ {
