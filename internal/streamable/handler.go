@@ -28,7 +28,7 @@ const (
 // A Handler serves MCP of every revision at one URL.
 type Handler struct {
 	bodies   *semaphore.Weighted
-	shares   sync.Map // of bodies, by controller
+	shares   sync.Map // of *share, by controller
 	sessions sessions
 
 	// stopping ends the responses that would never end by themselves.
@@ -105,13 +105,35 @@ func (h *Handler) post(w http.ResponseWriter, r *http.Request, opts upstream.Opt
 	}
 }
 
+// A share is what one controller may hold, over all its sessions and connections.
+type share struct {
+	bodies  *semaphore.Weighted
+	account *jsonrpc.Account
+}
+
+func (h *Handler) shareOf(controller string) *share {
+	s, ok := h.shares.Load(controller)
+	if !ok {
+		s, _ = h.shares.LoadOrStore(controller, &share{semaphore.NewWeighted(maxBodyBytesEach), jsonrpc.NewAccount()})
+	}
+	return s.(*share)
+}
+
 // roomFor returns the bounds that a request must fit within, the narrowest first.
 func (h *Handler) roomFor(p mcp.Principal) []*semaphore.Weighted {
 	if p.Controller == "" {
 		return []*semaphore.Weighted{h.bodies}
 	}
-	share, _ := h.shares.LoadOrStore(p.Controller, semaphore.NewWeighted(maxBodyBytesEach))
-	return []*semaphore.Weighted{share.(*semaphore.Weighted), h.bodies}
+	return []*semaphore.Weighted{h.shareOf(p.Controller).bodies, h.bodies}
+}
+
+// accountFor returns the account of a session, or of a request that has none. The
+// node's own clients each have one to themselves.
+func (h *Handler) accountFor(p mcp.Principal) *jsonrpc.Account {
+	if p.Controller == "" {
+		return jsonrpc.NewAccount()
+	}
+	return h.shareOf(p.Controller).account
 }
 
 func admit(ctx context.Context, room *semaphore.Weighted, cost int64) bool {
@@ -167,10 +189,7 @@ func (h *Handler) postStateless(w http.ResponseWriter, r *http.Request, opts ups
 	}
 	reply := upstream.ServeStateless(ctx, opts, m, out, func(tool jsonrpc.Value) error { return checkArguments(r.Header, m, tool) })
 	if reply != nil && m.IsRequest() {
-		if err := reply.CheckSize(); err != nil {
-			reply = m.Fail(err)
-		}
-		_ = out.Send(ctx, reply) // the client has gone
+		_ = h.accountFor(opts.Principal).Respond(ctx, reply, out) // the client has gone
 	}
 	if !out.finish() {
 		w.WriteHeader(http.StatusAccepted)

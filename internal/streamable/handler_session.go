@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
@@ -24,7 +23,7 @@ func (h *Handler) postInSession(w http.ResponseWriter, r *http.Request, opts ups
 		h.postSSE(w, r, opts, m)
 	case m.Method == mcp.MethodInitialize && m.IsRequest():
 		h.initialize(w, r, opts, m)
-	case revision != "" && !slices.Contains(mcp.Revisions(""), revision):
+	case revision != "" && !mcp.IsRevision(revision):
 		fail(w, http.StatusBadRequest, m.ID, mcp.UnsupportedRevision(revision, mcp.Revisions("")))
 	case id == "":
 		fail(w, http.StatusBadRequest, m.ID, jsonrpc.Errorf(jsonrpc.CodeInvalidRequest,
@@ -45,7 +44,7 @@ func (h *Handler) postInSession(w http.ResponseWriter, r *http.Request, opts ups
 }
 
 func (h *Handler) initialize(w http.ResponseWriter, r *http.Request, opts upstream.Options, m *jsonrpc.Message) {
-	s, err := h.sessions.open(opts)
+	s, err := h.open(opts, m.Size())
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, m.ID, err)
 		return
@@ -64,6 +63,13 @@ func (h *Handler) initialize(w http.ResponseWriter, r *http.Request, opts upstre
 	if out.finish(); s.Revision() == "" {
 		h.sessions.close(s)
 	}
+}
+
+// open returns a new session, which the caller must release. It will keep the bytes in
+// which its client has declared itself.
+func (h *Handler) open(opts upstream.Options, declared int) (*session, error) {
+	opts.Account = h.accountFor(opts.Principal)
+	return h.sessions.open(opts, 1+declared/bytesPerPlace)
 }
 
 // findSession returns the session, which the caller must release, or else
@@ -120,7 +126,7 @@ func (h *Handler) listen(w http.ResponseWriter, r *http.Request, opts upstream.O
 // serveSSE opens a session of the HTTP+SSE transport, which lasts as long as
 // this response and carries all that the server says.
 func (h *Handler) serveSSE(w http.ResponseWriter, r *http.Request, opts upstream.Options) {
-	s, err := h.sessions.open(opts)
+	s, err := h.open(opts, 0)
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, nil, err)
 		return

@@ -2,12 +2,14 @@ package streamable
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -41,14 +43,14 @@ func TestLimitsOnSessions(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		fill := func(controller string) (opened []*session) {
-			for s, err := h.sessions.open(as(controller)); err == nil; s, err = h.sessions.open(as(controller)) {
+			for s, err := h.open(as(controller), 0); err == nil; s, err = h.open(as(controller), 0) {
 				opened = append(opened, s)
 			}
 			return opened
 		}
 		isOpen := func(s *session) bool { return h.sessions.byID[s.id] != nil }
 
-		modest, _ := h.sessions.open(as("modest"))
+		modest, _ := h.open(as("modest"), 0)
 		h.sessions.release(modest)
 		time.Sleep(time.Second)
 		greedy := fill("greedy")
@@ -67,7 +69,7 @@ func TestLimitOnAnIdleSession(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		boundary.Admits(t, sessionIdle-1, func(idle time.Duration) bool {
-			s, _ := h.sessions.open(as(""))
+			s, _ := h.open(as(""), 0)
 			h.sessions.release(s)
 			time.Sleep(idle)
 			synctest.Wait()
@@ -80,7 +82,7 @@ func TestLimitOnMessagesForAClosedStream(t *testing.T) {
 	h := NewHandler()
 	defer h.Close()
 	boundary.Refuses(t, maxHeld, "no stream open", func(n int) (err error) {
-		s, _ := h.sessions.open(as(""))
+		s, _ := h.open(as(""), 0)
 		for range n {
 			err = s.events.Send(t.Context(), &jsonrpc.Message{Method: "m"})
 		}
@@ -117,6 +119,73 @@ func TestLimitsOnBodies(t *testing.T) {
 		}
 		if got, want := []int64{fill("greedy"), fill("other"), fill("")}, []int64{maxBodyBytesEach, maxBodyBytesEach, maxBodyBytes - 2*maxBodyBytesEach}; !slices.Equal(got, want) {
 			t.Errorf("admitted %v bytes, want %v", got, want)
+		}
+	})
+}
+
+func TestLimitOnWhatAControllerDeclares(t *testing.T) {
+	boundary.Refuses(t, bytesPerPlace-1, "sessions of this controller", func(declared int) (err error) {
+		h := NewHandler()
+		defer h.Close()
+		for range maxSessionsEach {
+			_, err = h.open(as("c"), declared)
+		}
+		return err
+	})
+}
+
+// deaf is the response to a client that reads nothing until it is released.
+type deaf struct {
+	*httptest.ResponseRecorder
+	released <-chan struct{}
+}
+
+func (d deaf) Write(b []byte) (int, error) {
+	<-d.released
+	_, err := d.ResponseRecorder.Write(b[:min(len(b), 200)])
+	return len(b), err
+}
+
+// constant is a server that has one result for everything.
+type constant jsonrpc.Value
+
+func (c constant) Serve(_ context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
+	return req.Reply(jsonrpc.Value(c)), nil
+}
+
+func TestAControllersUnreadRepliesCountTogether(t *testing.T) {
+	const fit = 32 // of these replies in a backlog
+	server := constant(boundary.Pad(`{"a":"…"}`, 8<<20-100))
+	synctest.Test(t, func(t *testing.T) {
+		h := NewHandler()
+		defer h.Close()
+		var posts sync.WaitGroup
+		released := make(chan struct{})
+		post := func(controller string, inSession bool) *bytes.Buffer {
+			opts, header := as(controller), http.Header{"Content-Type": {typeJSON}, "Accept": {typeJSON}}
+			opts.Server = server
+			m := mcp.NewRequest(mcp.Self, "m", nil).Message
+			if mirror(header, m); inSession {
+				s, _ := h.open(opts, 0)
+				m.Meta, header[headerSession], header[headerRevision] = nil, []string{s.id}, nil
+			}
+			w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(m.Bytes()))
+			r.Header = header
+			posts.Go(func() { h.Serve(deaf{w, released}, r, opts) })
+			synctest.Wait()
+			return w.Body
+		}
+		var last *bytes.Buffer
+		for i := range fit {
+			last = post("greedy", i%2 == 0)
+		}
+		replies := []*bytes.Buffer{last, post("greedy", true), post("greedy", false), post("modest", true)}
+		close(released)
+		posts.Wait()
+		for i, want := range []string{`"result"`, "its reply was dropped", "its reply was dropped", `"result"`} {
+			if !strings.Contains(replies[i].String(), want) {
+				t.Errorf("reply %d is %s, want %s", i, replies[i], want)
+			}
 		}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,6 +18,10 @@ const (
 
 	// maxSessionsEach keeps one controller from crowding out the rest.
 	maxSessionsEach = maxSessions / 2
+
+	// A session keeps what its client has declared, so it counts as one more of a
+	// controller's for every so many bytes of that.
+	bytesPerPlace = 256 << 10
 
 	// sessionIdle is how long a session outlives its last request. Many clients
 	// leave without saying so.
@@ -33,6 +38,7 @@ type session struct {
 	principal mcp.Principal
 	view      string
 	events    *events
+	places    int // that it takes among its controller's
 
 	// The mutex of sessions guards these.
 	requests int
@@ -48,23 +54,29 @@ type sessions struct {
 	byID map[string]*session // nil once closed
 }
 
-// open returns a new session, which the caller must release. If there are too
-// many, the one that has been idle longest makes room.
-func (t *sessions) open(opts upstream.Options) (*session, error) {
+// open returns a new session. If there are too many, those that have been idle longest
+// make room.
+func (t *sessions) open(opts upstream.Options, places int) (*session, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.byID == nil {
 		return nil, upstream.ErrStopping
 	}
 	if name := opts.Principal.Controller; name != "" {
-		if !t.makeRoomLocked(maxSessionsEach, func(s *session) bool { return s.principal.Controller == name }) {
+		own := func(s *session) int {
+			if s.principal.Controller != name {
+				return 0
+			}
+			return s.places
+		}
+		if !t.shrinkLocked(maxSessionsEach-places, own) {
 			return nil, jsonrpc.ErrRefused.Because("all %d sessions of this controller are in use", maxSessionsEach)
 		}
 	}
-	if !t.makeRoomLocked(maxSessions, func(*session) bool { return true }) {
+	if len(t.byID) >= maxSessions && !t.shrinkLocked(maxSessions-1, func(*session) int { return 1 }) {
 		return nil, jsonrpc.ErrRefused.Because("all %d sessions are in use", maxSessions)
 	}
-	s := &session{id: rand.Text(), principal: opts.Principal, view: opts.View, requests: 1}
+	s := &session{id: rand.Text(), principal: opts.Principal, view: opts.View, places: places, requests: 1}
 	s.events = &events{queue: make(chan *jsonrpc.Message, maxHeld)}
 	s.Session = upstream.NewSession(opts, s.events)
 	s.expiry = time.AfterFunc(sessionIdle, func() {
@@ -82,25 +94,30 @@ func (t *sessions) open(opts upstream.Options) (*session, error) {
 	return s, nil
 }
 
-// makeRoomLocked reports whether one more session fits within a limit on those that
-// count, for which it closes the one of them that has been idle longest.
-func (t *sessions) makeRoomLocked(limit int, counts func(*session) bool) bool {
-	if len(t.byID) < limit {
-		return true
-	}
-	var oldest *session
+// shrinkLocked closes sessions, the longest idle first, until they weigh no more than
+// limit. If that cannot be done it closes none, and reports false.
+func (t *sessions) shrinkLocked(limit int, weigh func(*session) int) bool {
+	var (
+		idle        []*session
+		total, busy int
+	)
 	for _, s := range t.byID {
-		if !counts(s) {
-			continue
-		}
-		if limit--; s.requests == 0 && (oldest == nil || s.lastUsed.Before(oldest.lastUsed)) {
-			oldest = s
+		weight := weigh(s)
+		if total += weight; s.requests > 0 {
+			busy += weight
+		} else if weight > 0 {
+			idle = append(idle, s)
 		}
 	}
-	if limit <= 0 && oldest != nil {
-		t.closeLocked(oldest)
+	if total <= limit || busy > limit {
+		return total <= limit
 	}
-	return limit > 0 || oldest != nil
+	slices.SortFunc(idle, func(a, b *session) int { return a.lastUsed.Compare(b.lastUsed) })
+	for ; total > limit; idle = idle[1:] {
+		total -= weigh(idle[0])
+		t.closeLocked(idle[0])
+	}
+	return true
 }
 
 // acquire returns the session that a client like opts opened under id, or nil.

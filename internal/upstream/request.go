@@ -65,7 +65,13 @@ type lastCaller struct {
 	caller  *mcp.Caller
 }
 
+// maxKeptCaller bounds what a session keeps of a request that has ended.
+const maxKeptCaller = 64 << 10
+
 func (l *lastCaller) decode(p mcp.Principal, v jsonrpc.Value) *mcp.Caller {
+	if len(v) > maxKeptCaller {
+		return mcp.DecodeCaller(p, v)
+	}
 	if l.encoded != string(v) {
 		// A copy, so that the caller does not keep a large message alive.
 		l.encoded, l.caller = string(v), mcp.DecodeCaller(p, slices.Clone(v))
@@ -94,7 +100,7 @@ func declared(opts Options, m *jsonrpc.Message, c mcp.Caller) (*mcp.Caller, erro
 
 // checkRelayed checks what a node says of a caller of the handshake era.
 func checkRelayed(m *jsonrpc.Message, c *mcp.Caller) error {
-	if !slices.Contains(mcp.Revisions(mcp.LastHandshake), c.Revision) || !isObject(c.Capabilities) {
+	if !mcp.IsRevision(c.Revision) || c.Stateless() || !isObject(c.Capabilities) {
 		return jsonrpc.Errorf(jsonrpc.CodeInvalidParams, "%s needs a protocolVersion of the handshake era and capabilities", mcp.MetaCaller)
 	}
 	if isSessionMethod(m.Method) {

@@ -23,6 +23,9 @@ type Options struct {
 	Principal mcp.Principal
 	Log       *slog.Logger
 
+	// Account, if not nil, counts what the session holds with what its sender's others do.
+	Account *jsonrpc.Account
+
 	View     string // the dotted prefix to serve; "" for the whole namespace
 	Portable bool   // list names without dots
 	Ceiling  string // the newest revision to speak, if not empty
@@ -55,6 +58,7 @@ type Session struct {
 func NewSession(opts Options, out jsonrpc.Sender) *Session {
 	s := newSession(opts)
 	s.Peer, s.out = jsonrpc.NewPeer(s.handle, opts.Log), out
+	s.Charge(opts.Account)
 	return s
 }
 
