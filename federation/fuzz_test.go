@@ -95,7 +95,7 @@ func FuzzDefinition(f *testing.F) {
 			if rest == nil {
 				continue
 			}
-			listed := appendDefinition(nil, "name", jsonrpc.Quote("s.a"), rest)
+			listed := definition{jsonrpc.Quote("s.a"), rest}.appendTo(nil, "name")
 			if tool := jsonrpc.Members(listed); tool.Text("name") != "s.a" || tool.Object("inputSchema").Get("type") == nil {
 				t.Errorf("it is listed as %s", listed)
 			}

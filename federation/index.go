@@ -125,6 +125,7 @@ func (r *Router) changed(m *mount, lists mcp.List) {
 
 // outdateLocked drops the indexes of lists, and those that are being built.
 func (r *Router) outdateLocked(lists mcp.List) {
+	r.pages.Purge() // which would keep their entries alive
 	for key := range r.indexes {
 		if key.kind.list()&lists != 0 {
 			delete(r.indexes, key)

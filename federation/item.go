@@ -136,13 +136,3 @@ func newItem(k kind, name string, o jsonrpc.Object, from policy.Source) *item {
 	it.rest = o.Value()
 	return it
 }
-
-// appendDefinition appends the definition that has rest and, as key, name.
-func appendDefinition(b []byte, key string, name, rest jsonrpc.Value) []byte {
-	b = append(append(append(b, `{"`...), key...), `":`...)
-	b = append(b, name...)
-	if len(rest) > len("{}") {
-		b = append(b, ',')
-	}
-	return append(b, rest[1:]...)
-}

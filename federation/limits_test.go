@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -180,5 +182,96 @@ func TestLimitOnTheBytesOfWaitingEvents(t *testing.T) {
 			q.add(event)
 		}
 		return len(q.waiting)
+	})
+}
+
+func TestLimitOnWhatIsRemembered(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		var serial int
+		s := newStub("s", "t")
+		s.serve = func(_ context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
+			if req.Method != mcp.MethodCallTool {
+				return nil, nil
+			}
+			serial++
+			return req.Reply(object(`{"task":{"taskId":"%d"},"content":[{"type":"resource_link","uri":"x:%[1]d"}]}`, serial).Value()), nil
+		}
+		n := w.bare("n")
+		n.mount("s", s)
+		settle()
+		for _, count := range []int{maxRemembered, maxRemembered + 1} {
+			for serial < count {
+				n.mustCall("s.t", func(req *mcp.Request) { req.Params = req.Params.With("task", jsonrpc.Value("{}")) })
+			}
+			task, link := n.tasks.Contains(taskKey{host.ID, "1"}), n.links.Contains(linkKey{host.Principal, "x:1"})
+			if want := count == maxRemembered; task != want || link != want {
+				t.Errorf("of %d, the first task is known: %v, and the first link: %v", count, task, link)
+			}
+		}
+	})
+}
+
+func TestAGreedyPeerHasOnlyItsShareOfTheWayDown(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		nodes := w.chain(3)
+		var arrived atomic.Int64
+		finish, s := make(chan struct{}), newStub("leaf", "slow", "quick")
+		s.serve = func(_ context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
+			if req.Params.Text("name") == "slow" {
+				arrived.Add(1)
+				<-finish
+			}
+			return nil, nil
+		}
+		nodes[2].mount("leaf", s)
+		pass(beat)
+		from := func(name string) func(*mcp.Request) {
+			return func(req *mcp.Request) {
+				c := *req.Caller
+				c.ID, c.Principal = name, mcp.Principal{Peer: name}
+				req.Caller = &c
+			}
+		}
+		share := maxForwarded / new(jsonrpc.Message).Cost()
+		var calls sync.WaitGroup
+		for range share + 1 {
+			calls.Go(func() {
+				if _, err := nodes[0].call("n1.n2.leaf.slow", from("greedy")); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		settle()
+		equal(t, arrived.Load(), share)
+		began := time.Now()
+		nodes[0].mustCall("n1.n2.leaf.quick", from("modest"))
+		equal(t, time.Since(began), 0)
+
+		close(finish)
+		calls.Wait()
+		equal(t, arrived.Load(), share+1)
+		equal(t, len(nodes[0].at("n1").shares.taken), 0)
+	})
+}
+
+func TestAKeptPageShowsOnlyWhatMayBeSeenNow(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		n := w.bare("n")
+		n.mount("s", newStub("s", "a", "b"))
+		settle()
+		list := func() jsonrpc.Value {
+			reply, err := n.Serve(t.Context(), mcp.NewRequest(host, mcp.MethodListTools, nil))
+			if err != nil {
+				t.Fatal(err)
+			}
+			return reply.Result
+		}
+		if first, again := list(), list(); &first[0] != &again[0] {
+			t.Error("the same page was encoded twice")
+		}
+		n.Grant = func(mcp.Principal) *policy.Grant { return &policy.Grant{Deny: []string{"s.b"}} }
+		if page := string(list()); !strings.Contains(page, "s.a") || strings.Contains(page, "s.b") {
+			t.Errorf("with s.b denied: %s", page)
+		}
 	})
 }

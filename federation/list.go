@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"slices"
@@ -43,25 +44,22 @@ func (r *Router) list(ctx context.Context, req *mcp.Request, k kind) (*jsonrpc.M
 	if found {
 		start++
 	}
-	page, count := []byte{'['}, 0
-	for _, e := range entries[start:] {
+	entries = entries[start:]
+	key := pageKey{principal: p, portable: req.Portable, stateless: req.Caller.Stateless()}
+	definitions, size := make([]definition, 0, min(len(entries), pageItems)), 0
+	for _, e := range entries {
 		if e.hidden || !shown(e) {
 			continue
 		}
-		if count == pageItems || len(page) >= pageBytes {
+		if len(definitions) == pageItems || size >= pageBytes {
 			result = result.WithText("nextCursor", base64.RawURLEncoding.EncodeToString([]byte(cursorMark+after)))
 			break
 		}
-		if count++; count > 1 {
-			page = append(page, ',')
-		}
-		page, after = r.appendEntry(page, req, k, e), e.order
+		d := r.define(req, k, e)
+		definitions, size = append(definitions, d), size+d.size(k.key())+len(",")
+		key.first, after = cmp.Or(key.first, e), e.order
 	}
-	result = result.With(k.member(), append(page, ']'))
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value()), nil
+	return req.Reply(r.encode(k, key, &page{head: result.Value(), definitions: definitions}, size)), nil
 }
 
 // shownTo returns the test of whether p may see an entry of a view's index. It asks
@@ -86,7 +84,8 @@ func (r *Router) shownTo(p mcp.Principal, k kind, view string) func(*entry) bool
 	}
 }
 
-func (r *Router) appendEntry(page []byte, req *mcp.Request, k kind, e *entry) []byte {
+// define returns e as the sender of req is shown it.
+func (r *Router) define(req *mcp.Request, k kind, e *entry) definition {
 	p, name, rest := req.Caller.Principal, e.dotted, e.rest
 	switch {
 	case !k.named():
@@ -105,7 +104,7 @@ func (r *Router) appendEntry(page []byte, req *mcp.Request, k kind, e *entry) []
 			rest = withApp(rest, uri)
 		}
 	}
-	return appendDefinition(page, k.key(), name, rest)
+	return definition{name, rest}
 }
 
 func decodeCursor(params jsonrpc.Object) (after string, err error) {

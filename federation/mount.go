@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/meter"
@@ -29,6 +31,7 @@ type mount struct {
 
 	catalogs [kinds]*catalog
 	events   *eventQueue
+	shares   shares
 	profile  atomic.Pointer[profile]
 }
 
@@ -98,6 +101,15 @@ func (m *mount) federated() bool { return m.subserver != nil || m.profile.Load()
 
 // send passes a request to the server.
 func (m *mount) send(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
+	// A parent speaks for many, and has given each of them a share already.
+	p := req.Caller.Principal
+	if p != mcp.Local && m.federated() && req.IsRequest() && !slices.Contains(m.router.parents, peer.ID(p.Peer)) {
+		return m.sendWithinShare(ctx, req)
+	}
+	return m.deliver(ctx, req)
+}
+
+func (m *mount) deliver(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
 	if p := m.profile.Load(); req.View != "" && p.nested && !p.relays { // it has no views, only full names
 		if name, ok := nameIn(req); ok {
 			req = withName(req, join(req.View, name))

@@ -21,6 +21,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/mcpmesh/mcpmesh/internal/audit"
 	"github.com/mcpmesh/mcpmesh/internal/gate"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
@@ -61,10 +62,12 @@ type Router struct {
 	Meters meter.Panel
 
 	log     *slog.Logger
+	parents []peer.ID                   // set by NewTree
 	links   *lru.Cache[linkKey, string] // segments
 	tasks   *lru.Cache[taskKey, string] // segments
 	holders *lru.Cache[string, string]  // segments, by the id of a call held below
 	looks   *lru.Cache[look, time.Time] // when each was last recorded
+	pages   *lru.Cache[pageKey, *page]
 	ledger  policy.Ledger
 	dropped atomic.Int64 // events
 
@@ -107,6 +110,7 @@ func NewRouter(log *slog.Logger) *Router {
 	r.tasks, _ = lru.New[taskKey, string](maxRemembered)
 	r.holders, _ = lru.New[string, string](maxRemembered)
 	r.looks, _ = lru.New[look, time.Time](maxLooks)
+	r.pages, _ = lru.New[pageKey, *page](maxKeptPages)
 	return r
 }
 

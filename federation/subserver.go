@@ -27,7 +27,8 @@ func newSubserver(t *Tree, s *session) *subserver {
 	sub.session.Store(s)
 	sub.server = downstream.New(downstream.Config{
 		Name: s.segment, Log: t.router.log.With("subserver", s.segment), Dial: sub.dial, Peer: true, Subserver: true,
-		Publish: func(event *jsonrpc.Message) { sub.mount.events.add(event) }, // not by segment, which another may have next
+		Departed: func() bool { return sub.latest().ending().reason == deregistered },
+		Publish:  func(event *jsonrpc.Message) { sub.mount.events.add(event) }, // not by segment, which another may have next
 	})
 	sub.mount = t.router.enroll(Mount{Segment: s.segment, Server: sub.server, Visible: t.cfg.Visible, Limits: s.limits, Degrades: true}, sub)
 	return sub

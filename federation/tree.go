@@ -109,6 +109,7 @@ func NewTree(r *Router, cfg TreeConfig) (*Tree, error) {
 	}
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.leaving, t.leave = context.WithCancel(t.ctx)
+	t.router.parents = slices.Concat(cfg.Parents...)
 	for rank, parents := range cfg.Parents {
 		t.uplinks = append(t.uplinks, &uplink{tree: t, rank: rank, parents: parents, errs: make([]error, len(parents))})
 	}

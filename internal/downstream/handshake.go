@@ -47,7 +47,10 @@ func (in *instance) connect() (*session, error) {
 		return in.dial(initializeFirst)
 	}
 	open, err := in.dial(how)
-	if wrong, ok := errors.AsType[wrongApproach](err); ok && !s.cfg.Peer {
+	if wrong, ok := errors.AsType[wrongApproach](err); ok && wrong.better == probePatiently {
+		how = wrong.better // it was only slow, which is no failure
+		open, err = in.dial(how)
+	} else if ok && !s.cfg.Peer {
 		if how = wrong.better; first {
 			open, err = in.dial(how)
 		}

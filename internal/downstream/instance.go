@@ -172,7 +172,8 @@ func (in *instance) lostLocked(open *session) {
 }
 
 func (in *instance) failLocked(err error) {
-	if in.srv.ctx.Err() == nil && (in.err == nil || in.err.Error() != err.Error()) {
+	expected := in.srv.ctx.Err() != nil || in.srv.cfg.Departed != nil && in.srv.cfg.Departed()
+	if !expected && (in.err == nil || in.err.Error() != err.Error()) {
 		in.srv.cfg.Log.Warn("unavailable", "error", err)
 	}
 	if in == in.srv.second {

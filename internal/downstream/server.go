@@ -60,6 +60,10 @@ type Config struct {
 	// Subserver is set for a server that has registered here by MCP-AX.
 	Subserver bool
 
+	// Departed, if not nil, reports whether the server has taken its leave, after
+	// which its loss is not worth a warning. It must not block.
+	Departed func() bool
+
 	// Publish, if not nil, takes the server's events. It must not block.
 	Publish func(*jsonrpc.Message)
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -92,4 +93,44 @@ func TestOnlyASubserverGetsItsRouteAndPublishes(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAGreedyPeerGivesUpIdleProcesses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, downstream.Config{Isolated: true, MaxClients: 4})
+		var admitted []bool
+		for i, peer := range []string{"greedy", "greedy", "greedy", "greedy", "greedy", "modest", "modest", "modest", "greedy"} {
+			req := newCall()
+			req.Caller.ID, req.Caller.Principal = fmt.Sprint(i), mcp.Principal{Peer: peer}
+			session := mcp.Subscribe(t.Context(), s, mcp.NewRequest(req.Caller, mcp.MethodListen, mcp.Filter{Session: true}.Params()))
+			t.Cleanup(session.Close)
+			synctest.Wait()
+			_, err := s.Serve(t.Context(), req)
+			admitted = append(admitted, err == nil)
+		}
+		if want := []bool{true, true, true, true, false, true, true, false, false}; !slices.Equal(admitted, want) {
+			t.Errorf("admitted %v, want %v", admitted, want)
+		}
+	})
+}
+
+// A peer that is slow to answer the probe is sent initialize too, and may answer both.
+func TestASlowPeerIsNoFailure(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		log := slog.New(slog.DiscardHandler)
+		s := downstream.New(downstream.Config{Name: "peer", Log: log, Peer: true, Dial: func(context.Context) (downstream.Link, error) {
+			ours, theirs := net.Pipe()
+			jsonrpc.NewEndpoint(stdio.NewConn(theirs), func(m *jsonrpc.Message, _ jsonrpc.Sender) jsonrpc.Work {
+				return func(ctx context.Context) *jsonrpc.Message {
+					wait.Sleep(ctx, 2*time.Second)
+					return m.Reply(fmt.Appendf(nil, `{"supportedVersions":[%q],"protocolVersion":%q,"capabilities":{}}`, mcp.Stateless, mcp.LastHandshake))
+				}
+			}, log).Run()
+			return downstream.Link{Conn: stdio.NewConn(ours), Ceiling: mcp.Stateless}, nil
+		}})
+		defer s.Close()
+		if _, err := mcp.Result(t.Context(), s, mcp.NewRequest(mcp.Self, mcp.MethodDiscover, nil)); err != nil {
+			t.Error(err)
+		}
+	})
 }

@@ -2,6 +2,7 @@ package downstream
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -94,7 +95,7 @@ func (s *Server) ownLocked(req *mcp.Request) (*instance, error) {
 	if i := slices.IndexFunc(own, func(in *instance) bool { return in.takes(req) }); i >= 0 {
 		return own[i], nil
 	}
-	if s.runningLocked() >= s.cfg.MaxClients && !s.evictLocked() {
+	if s.runningLocked() >= s.cfg.MaxClients && !s.evictLocked(c.Principal) {
 		return nil, jsonrpc.ErrRefused.Because(
 			"%s already runs for %d clients: raise max_clients, or wait for one to leave", s.cfg.Name, s.cfg.MaxClients)
 	}
@@ -134,22 +135,36 @@ func (s *Server) runningLocked() (n int) {
 	return n
 }
 
-// evictLocked makes room by closing the longest idle instance whose client has
-// no session, and reports whether there was one.
-func (s *Server) evictLocked() bool {
-	var oldest *instance
-	for id, own := range s.isolated {
+// evictLocked makes room for a client of p's by closing an idle instance, and reports
+// whether there was one. The longest idle goes whose client has no session, or else of a
+// peer or a controller that would still have no fewer than p.
+func (s *Server) evictLocked(p mcp.Principal) bool {
+	held := make(map[mcp.Principal]int)
+	for _, own := range s.isolated {
+		held[own[0].owner.Principal.Party()] += len(own)
+	}
+	evicted := cmp.Or(
+		s.longestIdleLocked(func(c *mcp.Caller) bool { return s.sessionListenerLocked(c.ID) == nil }),
+		s.longestIdleLocked(func(c *mcp.Caller) bool {
+			return c.Principal != mcp.Local && held[c.Principal.Party()] > held[p.Party()]+1
+		}),
+	)
+	if evicted != nil {
+		s.dropLocked(evicted)
+	}
+	return evicted != nil
+}
+
+// longestIdleLocked returns the longest idle instance of a client that is wanted, or nil.
+func (s *Server) longestIdleLocked(wanted func(*mcp.Caller) bool) (oldest *instance) {
+	for _, own := range s.isolated {
 		for _, in := range own {
-			if in.holds == 0 && in.opening == nil && (oldest == nil || in.lastUsed.Before(oldest.lastUsed)) &&
-				s.sessionListenerLocked(id) == nil {
+			if in.holds == 0 && in.opening == nil && (oldest == nil || in.lastUsed.Before(oldest.lastUsed)) && wanted(in.owner) {
 				oldest = in
 			}
 		}
 	}
-	if oldest != nil {
-		s.dropLocked(oldest)
-	}
-	return oldest != nil
+	return oldest
 }
 
 // dropLocked closes an idle instance, and forgets it if it is a client's own.
