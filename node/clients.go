@@ -27,7 +27,8 @@ type clients struct {
 
 	handlers []*streamable.Handler
 	streams  *transport.Listener
-	welcome  func() // lets in the streams that wait, and all later ones
+	welcome  func()         // lets in the streams that wait, and all later ones
+	refusing sync.WaitGroup // until streams is closed
 
 	mu sync.Mutex // held to add to wg, and to cancel
 	wg sync.WaitGroup
@@ -95,15 +96,18 @@ func (n *Node) expectPeers() error {
 		<-starting.Done()
 		return errors.Is(context.Cause(starting), started) && n.admits(id)
 	}})
-	n.onClose(func() { n.clients.streams.Close() })
+	n.onClose(func() {
+		n.clients.streams.Close()
+		n.clients.refusing.Wait()
+	})
 	return nil
 }
 
 func (n *Node) servePeers() {
 	l := n.clients.streams
 	n.clients.welcome()
+	n.clients.refusing.Go(n.clients.refuseLate)
 	n.clients.wg.Go(func() {
-		defer l.Close()
 		for {
 			conn, err := l.Accept(n.clients.ctx)
 			if err != nil {
@@ -118,6 +122,20 @@ func (n *Node) servePeers() {
 			})
 		}
 	})
+}
+
+// refuseLate answers the streams that come while the node stops. Were the listener
+// closed, their callers would be told that it does not speak MCP.
+func (c *clients) refuseLate() {
+	<-c.ctx.Done()
+	for {
+		conn, err := c.streams.Accept(context.Background())
+		if err != nil {
+			return
+		}
+		_ = conn.WriteFrame(jsonrpc.Failure(nil, upstream.ErrStopping).Bytes()) // or it sees the stream end
+		conn.Close()
+	}
 }
 
 // admits reports whether there is anything here that a peer may use.

@@ -1,12 +1,16 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"testing"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/proto"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
@@ -39,4 +43,23 @@ func TestLimitOnTheConnectionsOfANode(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+// A circuit is a stream into the relay from one member, and one out of it to another.
+func TestThereIsRoomForAMembersCircuits(t *testing.T) {
+	for direction, id := range map[network.Direction]protocol.ID{network.DirInbound: proto.ProtoIDv2Hop, network.DirOutbound: proto.ProtoIDv2Stop} {
+		resources, err := newResourceManager()
+		succeed(t, err)
+		defer resources.Close()
+		for i := range 256 {
+			s, err := resources.OpenStream("member", direction)
+			if err == nil {
+				err = cmp.Or(s.SetProtocol(id), s.SetService(relay.ServiceName))
+			}
+			if err != nil {
+				t.Errorf("%s has room for %d: %v", id, i, err)
+				break
+			}
+		}
+	}
 }

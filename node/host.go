@@ -9,16 +9,12 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/network"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
-	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
-	"github.com/libp2p/go-libp2p/p2p/security/noise"
-	libp2ptls "github.com/libp2p/go-libp2p/p2p/security/tls"
-	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
-	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/p2p/wire"
 	"github.com/mcpmesh/mcpmesh/node/internal/portmap"
 )
 
@@ -45,11 +41,7 @@ func (n *Node) openHost() (err error) {
 	opts := []libp2p.Option{
 		libp2p.Identity(n.key),
 		libp2p.UserAgent("mcpmesh/" + mcp.Version()),
-		libp2p.Transport(tcp.NewTCPTransport),
-		libp2p.Transport(quic.NewTransport),
-		libp2p.Security(noise.ID, noise.New),
-		libp2p.Security(libp2ptls.ID, libp2ptls.New),
-		libp2p.Muxer(yamux.ID, yamux.DefaultTransport),
+		wire.Options,
 		libp2p.ConnectionGater(gater{n.access}),
 		libp2p.ResourceManager(resources),
 		libp2p.DisableMetrics(),
@@ -117,8 +109,11 @@ func newResourceManager() (network.ResourceManager, error) {
 	for _, base := range []*rcmgr.BaseLimit{&limits.SystemBaseLimit, &limits.TransientBaseLimit} {
 		base.Conns, base.ConnsInbound, base.ConnsOutbound, base.FD = maxConns, maxConns, maxConns, maxConns
 	}
-	// Every circuit through a relay is a stream of one protocol from one member.
-	limits.ProtocolPeerBaseLimit.StreamsInbound = 256
+	// Every circuit through a relay is a stream of one protocol, and of one service,
+	// from one member and another to a second.
+	for _, base := range []*rcmgr.BaseLimit{&limits.ProtocolPeerBaseLimit, &limits.ServicePeerBaseLimit} {
+		base.StreamsInbound, base.StreamsOutbound = 256, 256
+	}
 
 	loopback := []rate.PrefixLimit{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, {Prefix: netip.MustParsePrefix("::1/128")}}
 	arrivals := rate.Limit{RPS: 20, Burst: connsPerAddress}

@@ -88,7 +88,10 @@ func (d *frontDoor) checkOrigin(w http.ResponseWriter, r *http.Request) bool {
 	if slices.Contains(d.n.config().HTTP.Origins, origin) {
 		return allowCrossOrigin(w, r)
 	}
-	if u, err := url.Parse(origin); origin != "" && (err != nil || !loopback.Is(u.Hostname())) {
+	if origin == "" {
+		return true
+	}
+	if u, err := url.Parse(origin); err != nil || !loopback.Is(u.Hostname()) {
 		streamable.Refuse(w, http.StatusForbidden, "Origin %.100q is not allowed: add it to http.origins", origin)
 		return false
 	}
