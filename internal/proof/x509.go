@@ -10,7 +10,16 @@ import (
 )
 
 // LoadCertificates returns the certificates in a PEM or DER file: at least one.
-func LoadCertificates(file string) (list []*x509.Certificate, err error) {
+func LoadCertificates(file string) ([]*x509.Certificate, error) {
+	list, err := readCertificates(file)
+	if err != nil {
+		return nil, err
+	}
+	return list, nil
+}
+
+// readCertificates returns those that can be parsed, even with an error.
+func readCertificates(file string) (list []*x509.Certificate, err error) {
 	data, err := os.ReadFile(file)
 	if err != nil {
 		return nil, err
@@ -22,16 +31,16 @@ func LoadCertificates(file string) (list []*x509.Certificate, err error) {
 		if block.Type != "CERTIFICATE" {
 			continue
 		}
-		c, err := x509.ParseCertificate(block.Bytes)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", file, err)
+		if c, bad := x509.ParseCertificate(block.Bytes); bad != nil {
+			err = fmt.Errorf("%s: %w", file, bad)
+		} else {
+			list = append(list, c)
 		}
-		list = append(list, c)
 	}
-	if len(list) == 0 {
-		return nil, fmt.Errorf("%s holds no certificate", file)
+	if len(list) == 0 && err == nil {
+		err = fmt.Errorf("%s holds no certificate", file)
 	}
-	return list, nil
+	return list, err
 }
 
 // LoadPool returns the certificates in a file as a pool, or nil for no file.
@@ -39,7 +48,10 @@ func LoadPool(file string) (*x509.CertPool, error) {
 	if file == "" {
 		return nil, nil
 	}
-	list, err := LoadCertificates(file)
+	list, err := readCertificates(file)
+	if len(list) > 0 {
+		err = nil // a system's bundle may have an odd one, which would verify nothing
+	}
 	pool := x509.NewCertPool()
 	for _, c := range list {
 		pool.AddCert(c)
