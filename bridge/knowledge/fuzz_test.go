@@ -44,6 +44,7 @@ func FuzzSelection(f *testing.F) {
 // Sentences lose and invent nothing, unless one is too long.
 func FuzzSentences(f *testing.F) {
 	f.Add("# Title\nDr. Who came. \"Why?\" he said.\n\n- one\n- two\n終わり。次")
+	f.Add("Ϛ" + strings.Repeat("\x9a", 2*maxSentence))
 	f.Fuzz(func(t *testing.T, text string) {
 		bare := func(s string) string { return strings.Join(strings.Fields(s), "") }
 		all := sentences(text)

@@ -117,8 +117,10 @@ func clip(text string, size int) string {
 	if i := strings.LastIndexByte(text[:size], '\n'); i >= size/2 {
 		return text[:i+1]
 	}
-	for size > 0 && !utf8.RuneStart(text[size]) {
-		size--
+	for end := size; end > max(size-utf8.UTFMax, 0); end-- {
+		if utf8.RuneStart(text[end]) {
+			return text[:end]
+		}
 	}
-	return text[:size]
+	return text[:size] // it is not UTF-8 there
 }
