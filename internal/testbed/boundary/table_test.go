@@ -15,7 +15,10 @@ import (
 	"testing"
 )
 
-const root = "../../.."
+const (
+	root        = "../../.."
+	sourcesFile = "internal/testbed/boundary/testdata/limits.txt"
+)
 
 // units are those of the table, and of the package time.
 var units = map[string]int64{
@@ -28,11 +31,11 @@ var figure = regexp.MustCompile(`(\d+(?:,\d{3})*)(?: (KiB|MiB|GiB|ms|s|min|h|day
 
 func TestTheTableOfLimitsAgreesWithTheCode(t *testing.T) {
 	sources := make(map[string][]string)
-	for _, row := range rows(t, "internal/testbed/boundary/testdata/limits.txt") {
+	for _, row := range rows(t, sourcesFile) {
 		sources[row[0]] = row
 	}
 	for _, row := range rows(t, "docs/limits.md") {
-		name, untested := strings.CutSuffix(row[0], " †")
+		name := row[0]
 		if name == "Limit" {
 			continue
 		}
@@ -54,10 +57,10 @@ func TestTheTableOfLimitsAgreesWithTheCode(t *testing.T) {
 		if !slices.Equal(stated, coded) {
 			t.Errorf("%s: the table says %v, and the code %v", name, stated, coded)
 		}
-		if untested != (source[2] == "-") {
-			t.Errorf("%s: † marks a row if, and only if, it has no test", name)
+		if source[2] == "" {
+			t.Errorf("%s: it has no test", name)
 		}
-		for reference := range strings.FieldsSeq(strings.TrimPrefix(source[2], "-")) {
+		for reference := range strings.FieldsSeq(source[2]) {
 			if dir, test, _ := strings.Cut(reference, ":"); !hasTest(t, dir, test) {
 				t.Errorf("%s: there is no %s", name, reference)
 			}
