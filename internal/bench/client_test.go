@@ -1,124 +1,128 @@
+//go:build real && linux
+
 package bench
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/json"
 	"fmt"
-	"io"
-	"net"
-	"net/http"
-	"net/url"
-	"testing"
+	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
-	"github.com/mcpmesh/mcpmesh/internal/testbed"
 )
 
-const tool = "lab__echo__echo"
+// A size is that of the text which a call carries each way.
+type size struct {
+	name  string
+	bytes int
+}
 
-// A client makes one call at a time, and spends as little as it can on it: its
-// own time would flatter the ratio.
+var (
+	small, medium = size{"100B", 100}, size{"64KiB", 64 << 10}
+	large, huge   = size{"1MiB", 1 << 20}, size{"15MiB", 15 << 20}
+)
+
+// text returns the inside of a JSON string that is like a file's: it has escapes, and
+// is not all ASCII.
+func (s size) text() []byte {
+	const line = `Zoë measured the link twice, and wrote \"no loss\" in the lab's notes.\n`
+	return []byte(strings.Repeat(line, s.bytes/len(line)) + strings.Repeat(".", s.bytes%len(line)))
+}
+
+// A client calls the echo server along a chain, and checks each reply.
 type client struct {
-	b        *testing.B
-	revision string
-	exact    bool // results must be the server's, byte for byte
-	calls    int
+	*chain
+	text  []byte
+	head  []byte // of a call, from its id to its text
+	tail  []byte // after its text
+	wires []wire // one for each caller
 
-	conn    io.Writer
-	replies *bufio.Reader
-	head    string // of each request, if the client speaks HTTP
+	mu     sync.Mutex // guards the fields below
+	lastID int
+	sent   map[int]time.Time
 }
 
-func stdioClient(p process) *client { return &client{conn: p.in, replies: p.out} }
-
-func httpClient(b *testing.B, address, token string) *client {
-	u, err := url.Parse(address)
-	check(b, err)
-	conn, err := net.Dial("tcp", u.Host)
-	check(b, err)
-	check(b, conn.SetDeadline(time.Now().Add(testbed.Patience+duration)))
-	b.Cleanup(func() { conn.Close() })
-	head := fmt.Sprintf("POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\n", u.Path, u.Host, token) +
-		"Content-Type: application/json\r\nAccept: application/json, text/event-stream\r\n"
-	return &client{conn: conn, replies: bufio.NewReader(conn), head: head}
-}
-
-// begin does what a client of the revision does before its first call.
-func (c *client) begin(b *testing.B, revision string) *client {
-	c.b, c.revision = b, revision
-	if revision != mcp.Stateless {
-		c.exchange(`{"jsonrpc":"2.0","id":0,"method":"initialize","params":{"protocolVersion":"`+revision+
-			`","capabilities":{},"clientInfo":{"name":"bench","version":"1"}}}`, true)
-	}
-	if c.head != "" {
-		c.head += "Mcp-Protocol-Version: " + revision + "\r\n"
-	}
-	if c.head != "" && revision == mcp.Stateless {
-		c.head += "Mcp-Method: tools/call\r\nMcp-Name: " + tool + "\r\n"
-	}
-	return c
-}
-
-// exchange sends a message, and returns the response and the time that it took.
-func (c *client) exchange(message string, isRequest bool) (reply []byte, took time.Duration) {
-	if c.head == "" {
-		message += "\n"
-	} else {
-		message = fmt.Sprintf("%sContent-Length: %d\r\n\r\n%s", c.head, len(message), message)
-	}
-	start := time.Now()
-	_, err := io.WriteString(c.conn, message)
-	check(c.b, err)
-	if c.head != "" {
-		reply = c.readHTTP()
-	}
-	for isRequest && !bytes.Contains(reply, []byte(`"id":`)) && c.head == "" { // skips notifications
-		reply, err = c.replies.ReadSlice('\n')
-		check(c.b, err)
-	}
-	return reply, time.Since(start)
-}
-
-func (c *client) readHTTP() []byte {
-	response, err := http.ReadResponse(c.replies, nil)
-	check(c.b, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	check(c.b, err)
-	if id := response.Header.Get("Mcp-Session-Id"); id != "" && c.calls == 0 && bytes.Contains(body, []byte("serverInfo")) {
-		c.head += "Mcp-Session-Id: " + id + "\r\n"
-	}
-	if response.Header.Get("Content-Type") == "text/event-stream" {
-		_, body, _ = bytes.Cut(body, []byte("data:"))
-	}
-	return body
-}
-
-// call calls the tool, checks the reply, and returns the time that it took.
-func (c *client) call() time.Duration {
-	c.calls++
-	var meta, resultType string
+func (c *chain) client(s size, callers int) *client {
+	cl := &client{chain: c, text: s.text(), sent: make(map[int]time.Time), tail: []byte(`"}}}`)}
+	cl.head = fmt.Appendf(nil, `,"method":"tools/call","params":{"name":%q,"arguments":{"text":"`, c.tool)
 	if c.revision == mcp.Stateless {
-		meta = fmt.Sprintf(`,"_meta":{%q:%q,%q:{},%q:{"name":"bench","version":"1"}}`,
+		cl.tail = fmt.Appendf(nil, `"},"_meta":{%q:%q,%q:{},%q:{"name":"bench","version":"1"}}}}`,
 			mcp.MetaRevision, c.revision, mcp.MetaCapabilities, mcp.MetaClientInfo)
-		resultType = `,"resultType":"complete"`
 	}
-	text := fmt.Sprintf(`"call number %d"`, c.calls)
-	data, took := c.exchange(fmt.Sprintf(`{"jsonrpc":"2.0","id":%d,"method":"tools/call","params":{"name":%q,"arguments":{"text":%s}%s}}`,
-		c.calls, tool, text, meta), true)
+	for range callers {
+		cl.wires = append(cl.wires, c.dial())
+	}
+	return cl
+}
 
-	var reply struct {
-		ID     int
-		Result json.RawMessage
+// begin does on w what a client of the chain's revision does before its first call.
+func (c *chain) begin(w wire) (err error) {
+	h, isHTTP := w.(*httpWire)
+	var reply bytes.Buffer
+	if c.revision != mcp.Stateless && !c.copies {
+		err = w.send([]byte(`{"jsonrpc":"2.0","id":0,"method":"initialize","params":{"protocolVersion":"` + c.revision +
+			`","capabilities":{},"clientInfo":{"name":"bench","version":"1"}}}`))
+		if err == nil {
+			err = w.receive(&reply)
+		}
+		if err == nil {
+			err = w.send([]byte(`{"jsonrpc":"2.0","method":"notifications/initialized"}`))
+		}
+		if err == nil && isHTTP {
+			err = w.receive(&reply)
+		}
 	}
-	content := `"content":[{"type":"text", "text":` + text + `}]`
-	if err := json.Unmarshal(data, &reply); err != nil || reply.ID != c.calls || !bytes.Contains(reply.Result, []byte(content)) {
-		c.b.Fatalf("call %d gets %s", c.calls, data)
+	if isHTTP {
+		h.header += "Mcp-Protocol-Version: " + c.revision + "\r\n"
 	}
-	if want := "{" + content + `,"serial":9007199254740993` + resultType + "}"; c.exact && string(reply.Result) != want {
-		c.b.Fatalf("the result %s has become %s on its way", want, reply.Result)
+	if isHTTP && c.revision == mcp.Stateless {
+		h.header += "Mcp-Method: tools/call\r\nMcp-Name: " + c.tool + "\r\n"
 	}
-	return took
+	return err
+}
+
+// call sends a call on w, takes a reply into buf, and returns how long that one has
+// taken. Where callers share the wire, it may be another's.
+func (c *client) call(w wire, buf *bytes.Buffer) (time.Duration, error) {
+	c.mu.Lock()
+	c.lastID++
+	id := []byte(strconv.Itoa(c.lastID))
+	c.sent[c.lastID] = time.Now()
+	c.mu.Unlock()
+	if err := w.send([]byte(`{"jsonrpc":"2.0","id":`), id, c.head, id, []byte(" "), c.text, c.tail); err != nil {
+		return 0, err
+	}
+	if err := w.receive(buf); err != nil {
+		return 0, err
+	}
+	now := time.Now()
+	n, ok := c.check(bytes.TrimSpace(buf.Bytes()))
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	began, awaited := c.sent[n]
+	if delete(c.sent, n); !ok || !awaited {
+		return 0, fmt.Errorf("a wrong reply: %.300s", buf)
+	}
+	return now.Sub(began), nil
+}
+
+// check returns the id of a reply, and whether it has the text of the call with that
+// id. A chain that is exact must not have changed a byte of the result either.
+func (c *client) check(reply []byte) (id int, ok bool) {
+	before, rest, _ := bytes.Cut(reply, []byte(`"text":"`))
+	number, rest, _ := bytes.Cut(rest, []byte(" "))
+	after, whole := bytes.CutPrefix(rest, c.text)
+	id, _ = strconv.Atoi(string(number))
+	around := string(before) + "…" + string(after)
+	if !c.exact {
+		return id, whole && strings.Contains(around, `…"`) &&
+			(strings.Contains(around, `"id":`+string(number)+",") || strings.Contains(around, `"id":`+string(number)+"}"))
+	}
+	end := "}}"
+	if c.revision == mcp.Stateless {
+		end = `,"resultType":"complete"}}`
+	}
+	return id, whole && around == `{"jsonrpc":"2.0","id":`+string(number)+`,"result":{"content":[{"type":"text", …"}],"serial":9007199254740993`+end
 }

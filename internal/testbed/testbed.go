@@ -20,7 +20,7 @@ const Patience = 60 * time.Second
 
 // Flags that make the tests cheaper.
 const (
-	noDebugInfo = "-ldflags=-s -w"                                  // which stack traces do not need
+	noDebugInfo = "-ldflags=-w"                                     // which neither stack traces nor profiles need
 	fastScrypt  = "-gcflags=golang.org/x/crypto/scrypt=-race=false" // each invite runs it, and it shares nothing
 )
 

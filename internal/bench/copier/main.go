@@ -1,54 +1,59 @@
-// Command copier is a link of the benchmarks' floor. It stands where a process
-// of mcpmesh would, and only copies bytes. Each role but the last prints the
-// address at which it listens, and all run until their input ends.
+// Command copier is a link of the benchmarks' floor. It stands where a process of
+// mcpmesh would, and only copies bytes, each as soon as it has come.
 //
-//	copier far LISTEN PROGRAM ARG...   from libp2p to a child's pipes
-//	copier http LISTEN PEER            from HTTP to libp2p, a line for each request
-//	copier socket LISTEN PEER PATH     from a Unix socket to libp2p
-//	copier stdio PATH                  from standard input to a Unix socket
+//	copier FROM TO...
+//
+// FROM is "stdio", "http", "unix:PATH" or a multiaddr to listen at. TO is "unix:PATH",
+// a peer's multiaddr, or a program and its arguments. Two roles stand alone:
+//
+//	copier delay DURATION HOST:PORT   a TCP link that is this long each way
+//	copier send FILE                  answers HTTP requests with the file's lines, in turn
+//
+// It prints the address at which it listens, and runs until its input ends.
 package main
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"io"
 	"log"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
+	"strings"
+	"time"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/p2p/security/noise"
+
+	"github.com/mcpmesh/mcpmesh/internal/p2p/wire"
 )
 
 const protocol = "/copy"
 
 func main() {
-	role, args := os.Args[1], os.Args[2:]
-	switch role {
-	case "far":
-		h := newHost(args[0])
-		h.SetStreamHandler(protocol, func(s network.Stream) { runChild(s, exec.Command(args[1], args[2:]...)) })
-		fmt.Printf("%s/p2p/%s\n", h.Addrs()[0], h.ID())
-	case "http":
+	from, to := os.Args[1], os.Args[2:]
+	switch path, isSocket := strings.CutPrefix(from, "unix:"); {
+	case from == "stdio":
+		splice(pipes{os.Stdin, os.Stdout}, open(to))
+	case from == "http":
+		serveHTTP(relayRequests(open(to)))
+	case from == "send":
+		serveHTTP(sendLines(must(os.ReadFile(to[0]))))
+	case from == "delay":
 		l := must(net.Listen("tcp", "127.0.0.1:0"))
-		handler := relayRequests(dial(args[0], args[1]))
-		go func() { log.Fatal(http.Serve(l, handler)) }()
-		fmt.Printf("http://%s/mcp\n", l.Addr())
-	case "socket":
-		l, stream := must(net.Listen("unix", args[2])), dial(args[0], args[1])
-		go func() {
-			conn := must(l.Accept())
-			splice(conn, conn, stream)
-		}()
+		go delayAll(l, must(time.ParseDuration(to[0])), to[1])
 		fmt.Println(l.Addr())
-	case "stdio":
-		splice(os.Stdin, os.Stdout, must(net.Dial("unix", args[0])))
+	case isSocket:
+		l, next := must(net.Listen("unix", path)), open(to)
+		go func() { splice(must(l.Accept()), next) }()
+		fmt.Println(from)
+	default:
+		h, next := newHost(libp2p.ListenAddrStrings(from)), open(to)
+		h.SetStreamHandler(protocol, func(s network.Stream) { splice(s, next) })
+		fmt.Printf("%s/p2p/%s\n", h.Addrs()[0], h.ID())
 	}
 	must(io.Copy(io.Discard, os.Stdin))
 }
@@ -60,33 +65,42 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func newHost(listen string) host.Host {
-	return must(libp2p.New(libp2p.ListenAddrStrings(listen), libp2p.Security(noise.ID, noise.New), libp2p.DisableRelay(), libp2p.DisableMetrics()))
+// newHost returns a host whose connections are made as a node's are.
+func newHost(listen libp2p.Option) host.Host {
+	return must(libp2p.New(listen, wire.Options, libp2p.DisableRelay(), libp2p.DisableMetrics()))
 }
 
-func dial(listen, addr string) network.Stream {
-	h, to := newHost(listen), must(peer.AddrInfoFromString(addr))
-	must(0, h.Connect(context.Background(), *to))
-	return must(h.NewStream(context.Background(), to.ID, protocol))
-}
-
-// splice copies in to other and other to out, until in ends.
-func splice(in io.Reader, out io.Writer, other io.ReadWriter) {
-	go io.Copy(out, other) //nolint:errcheck // the client notices a chain that has broken
-	_, _ = io.Copy(other, in)
-}
-
-func runChild(s network.Stream, cmd *exec.Cmd) {
-	cmd.Stdin, cmd.Stdout = s, s
-	_ = cmd.Run() // the client notices a chain that has broken
-}
-
-// relayRequests serves a client that makes one request at a time.
-func relayRequests(s network.Stream) http.HandlerFunc {
-	replies := bufio.NewReader(s)
-	return func(w http.ResponseWriter, r *http.Request) {
-		must(s.Write(append(must(io.ReadAll(r.Body)), '\n')))
-		w.Header().Set("Content-Type", "application/json")
-		must(w.Write(must(replies.ReadSlice('\n'))))
+// open returns the way to the next process.
+func open(to []string) io.ReadWriter {
+	if path, ok := strings.CutPrefix(to[0], "unix:"); ok {
+		return must(net.Dial("unix", path))
 	}
+	if next, err := peer.AddrInfoFromString(to[0]); err == nil {
+		h := newHost(libp2p.NoListenAddrs)
+		must(0, h.Connect(context.Background(), *next))
+		return must(h.NewStream(context.Background(), next.ID, protocol))
+	}
+	cmd := exec.Command(to[0], to[1:]...)
+	child := pipes{must(cmd.StdoutPipe()), must(cmd.StdinPipe())}
+	must(0, cmd.Start())
+	return child
+}
+
+type pipes struct {
+	io.Reader
+	io.Writer
+}
+
+const bufferSize = 64 << 10
+
+// splice copies both ways, until a ends. The client notices a chain that has broken.
+func splice(a, b io.ReadWriter) {
+	go pour(a, b)
+	pour(b, a)
+}
+
+// pour is [io.Copy] without the short cuts by which the kernel would do the copying,
+// as no program that reads what it carries can take those.
+func pour(to io.Writer, from io.Reader) {
+	_, _ = io.CopyBuffer(pipes{Writer: to}, pipes{Reader: from}, make([]byte, bufferSize))
 }

@@ -1,49 +1,85 @@
-// Command echo is the MCP server of the benchmarks: it has one tool, which
-// returns its argument, and does as little as a server can.
+// Command echo is the MCP server of the benchmarks: its tool returns its argument,
+// and it does as little as a server can.
 //
-// Usage: echo REVISION
+// Usage: echo REVISION [TOOLS]
+//
+// With TOOLS it lists that many, of which all but the first are only for show.
 package main
 
 import (
+	"bufio"
+	"bytes"
+	"errors"
 	"fmt"
-	"io"
 	"os"
+	"strconv"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
-	"github.com/mcpmesh/mcpmesh/internal/stdio"
 )
 
+const bufferSize = 64 << 10
+
 func main() {
-	conn := stdio.NewConn(struct {
-		io.Reader
-		io.WriteCloser
-	}{os.Stdin, os.Stdout})
+	s := server{revision: os.Args[1], out: bufio.NewWriterSize(os.Stdout, bufferSize)}
+	if len(os.Args) > 2 {
+		s.tools, _ = strconv.Atoi(os.Args[2])
+	}
+	in := bufio.NewReaderSize(os.Stdin, bufferSize)
+	var line []byte
 	for {
-		m, err := conn.Read()
-		if err != nil || m.IsRequest() && conn.Write(answer(m, os.Args[1])) != nil {
+		piece, err := in.ReadSlice('\n')
+		if line = append(line, piece...); errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		} else if err != nil {
+			return
+		}
+		if m, err := jsonrpc.Parse(line); err == nil && m.IsRequest() {
+			s.answer(m)
+		}
+		line = line[:0]
+		if waiting, _ := in.Peek(in.Buffered()); !bytes.Contains(waiting, []byte("\n")) && s.out.Flush() != nil {
 			return
 		}
 	}
 }
 
-func answer(m *jsonrpc.Message, revision string) *jsonrpc.Message {
-	stateless := revision == mcp.Stateless
+type server struct {
+	revision string
+	tools    int
+	out      *bufio.Writer // whose errors wait for Flush
+}
+
+func (s *server) write(parts ...[]byte) {
+	for _, part := range parts {
+		_, _ = s.out.Write(part)
+	}
+}
+
+func (s *server) answer(m *jsonrpc.Message) {
+	if m.Method != mcp.MethodCallTool {
+		s.write(s.describe(m).Bytes(), []byte("\n"))
+		return
+	}
+	// The space and the number would not survive being decoded on the way.
+	_, text, _ := bytes.Cut(bytes.TrimSuffix(m.Params.Get("arguments"), []byte("}")), []byte(":"))
+	s.write([]byte(`{"jsonrpc":"2.0","id":`), m.ID, []byte(`,"result":{"content":[{"type":"text", "text":`), text, []byte(`}],"serial":9007199254740993`))
+	if s.revision == mcp.Stateless {
+		s.write([]byte(`,"resultType":"complete"`))
+	}
+	s.write([]byte("}}\n"))
+}
+
+func (s *server) describe(m *jsonrpc.Message) *jsonrpc.Message {
 	var result string
+	stateless := s.revision == mcp.Stateless
 	switch {
-	case m.Method == mcp.MethodCallTool:
-		// The space and the number would not survive being decoded on the way.
-		result = `"content":[{"type":"text", "text":` + string(m.Params.Object("arguments").Get("text")) + `}],"serial":9007199254740993`
-		if stateless {
-			result += `,"resultType":"complete"`
-		}
-		return m.Reply(jsonrpc.Value("{" + result + "}"))
 	case m.Method == mcp.MethodListTools:
-		result = `{"tools":[{"name":"echo","inputSchema":{"type":"object"},"annotations":{"readOnlyHint":true}}]}`
+		result = `{"tools":` + string(s.list()) + `}`
 	case m.Method == mcp.MethodDiscover && stateless:
-		result = fmt.Sprintf(`{"supportedVersions":[%q],"capabilities":{"tools":{}}}`, revision)
+		result = fmt.Sprintf(`{"supportedVersions":[%q],"capabilities":{"tools":{}}}`, s.revision)
 	case m.Method == mcp.MethodInitialize && !stateless:
-		result = fmt.Sprintf(`{"protocolVersion":%q,"capabilities":{"tools":{}},"serverInfo":{"name":"echo","version":"1"}}`, revision)
+		result = fmt.Sprintf(`{"protocolVersion":%q,"capabilities":{"tools":{}},"serverInfo":{"name":"echo","version":"1"}}`, s.revision)
 	default:
 		return m.Fail(mcp.UnknownMethod(m.Method))
 	}
@@ -51,4 +87,14 @@ func answer(m *jsonrpc.Message, revision string) *jsonrpc.Message {
 		return m.Reply(mcp.Complete(m.Method, jsonrpc.Members(jsonrpc.Value(result))).Value())
 	}
 	return m.Reply(jsonrpc.Value(result))
+}
+
+func (s *server) list() jsonrpc.Value {
+	const definition = `{"name":%q,"description":"Returns the text that it is given, and so shows what carrying it costs.",` +
+		`"inputSchema":{"type":"object","properties":{"text":{"type":"string"}}},"annotations":{"readOnlyHint":true}}`
+	tools := []jsonrpc.Value{fmt.Appendf(nil, definition, "echo")}
+	for i := 1; i < s.tools; i++ {
+		tools = append(tools, fmt.Appendf(nil, definition, fmt.Sprint("echo_", i)))
+	}
+	return jsonrpc.Array(tools)
 }
