@@ -69,7 +69,7 @@ func (h *Handler) initialize(w http.ResponseWriter, r *http.Request, opts upstre
 // which its client has declared itself.
 func (h *Handler) open(opts upstream.Options, declared int) (*session, error) {
 	opts.Account = h.accountFor(opts.Principal)
-	return h.sessions.open(opts, 1+declared/bytesPerPlace)
+	return h.sessions.open(opts, placesFor(declared))
 }
 
 // findSession returns the session, which the caller must release, or else
@@ -154,6 +154,12 @@ func (h *Handler) postSSE(w http.ResponseWriter, r *http.Request, opts upstream.
 		return
 	}
 	defer h.sessions.release(s)
+	if s.Revision() == "" { // here a client declares itself after its session has opened
+		if err := h.sessions.widen(s, placesFor(m.Size())); err != nil {
+			fail(w, http.StatusServiceUnavailable, m.ID, err)
+			return
+		}
+	}
 	if run := s.Receive(m, s.events); run != nil {
 		go run() // the session waits for it
 	}

@@ -134,6 +134,30 @@ func TestLimitOnWhatAControllerDeclares(t *testing.T) {
 	})
 }
 
+func TestWhatIsDeclaredOnSSECountsToo(t *testing.T) {
+	h := NewHandler()
+	defer h.Close()
+	opts := as("c")
+	opts.Server = constant("{}")
+	var opened []*session
+	for range maxSessionsEach - 1 {
+		s, _ := h.open(opts, 0)
+		opened = append(opened, s)
+	}
+	initialize := &jsonrpc.Message{
+		ID: jsonrpc.Int(1), Method: mcp.MethodInitialize,
+		Params: jsonrpc.Object{}.WithText("clientInfo", strings.Repeat("x", bytesPerPlace)),
+	}
+	for i, want := range []int{http.StatusAccepted, http.StatusServiceUnavailable} {
+		r := httptest.NewRequest(http.MethodPost, "/?"+querySession+"="+opened[i].id, bytes.NewReader(initialize.Bytes()))
+		r.Header.Set("Content-Type", typeJSON)
+		w := httptest.NewRecorder()
+		if h.Serve(w, r, opts); w.Code != want {
+			t.Errorf("initialize %d has status %d, want %d", i, w.Code, want)
+		}
+	}
+}
+
 // deaf is the response to a client that reads nothing until it is released.
 type deaf struct {
 	*httptest.ResponseRecorder

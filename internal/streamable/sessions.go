@@ -38,9 +38,9 @@ type session struct {
 	principal mcp.Principal
 	view      string
 	events    *events
-	places    int // that it takes among its controller's
 
 	// The mutex of sessions guards these.
+	places   int // that it takes among its controller's
 	requests int
 	lastUsed time.Time
 	expiry   *time.Timer
@@ -54,6 +54,10 @@ type sessions struct {
 	byID map[string]*session // nil once closed
 }
 
+// placesFor returns how many places a session takes whose client has declared itself in
+// so many bytes.
+func placesFor(declared int) int { return 1 + declared/bytesPerPlace }
+
 // open returns a new session. If there are too many, those that have been idle longest
 // make room.
 func (t *sessions) open(opts upstream.Options, places int) (*session, error) {
@@ -62,16 +66,8 @@ func (t *sessions) open(opts upstream.Options, places int) (*session, error) {
 	if t.byID == nil {
 		return nil, upstream.ErrStopping
 	}
-	if name := opts.Principal.Controller; name != "" {
-		own := func(s *session) int {
-			if s.principal.Controller != name {
-				return 0
-			}
-			return s.places
-		}
-		if !t.shrinkLocked(maxSessionsEach-places, own) {
-			return nil, jsonrpc.ErrRefused.Because("all %d sessions of this controller are in use", maxSessionsEach)
-		}
+	if err := t.freePlacesLocked(opts.Principal.Controller, places); err != nil {
+		return nil, err
 	}
 	if len(t.byID) >= maxSessions && !t.shrinkLocked(maxSessions-1, func(*session) int { return 1 }) {
 		return nil, jsonrpc.ErrRefused.Because("all %d sessions are in use", maxSessions)
@@ -94,6 +90,35 @@ func (t *sessions) open(opts upstream.Options, places int) (*session, error) {
 	return s, nil
 }
 
+// widen has s, which is in use, take at least so many places.
+func (t *sessions) widen(s *session, places int) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if places <= s.places {
+		return nil
+	}
+	if err := t.freePlacesLocked(s.principal.Controller, places-s.places); err != nil {
+		return err
+	}
+	s.places = places
+	return nil
+}
+
+// freePlacesLocked makes room for a controller to take so many places more. The node's
+// own clients, for whom that is "", need none.
+func (t *sessions) freePlacesLocked(controller string, places int) error {
+	own := func(s *session) int {
+		if s.principal.Controller != controller {
+			return 0
+		}
+		return s.places
+	}
+	if controller != "" && !t.shrinkLocked(maxSessionsEach-places, own) {
+		return jsonrpc.ErrRefused.Because("all %d sessions of this controller are in use", maxSessionsEach)
+	}
+	return nil
+}
+
 // shrinkLocked closes sessions, the longest idle first, until they weigh no more than
 // limit. If that cannot be done it closes none, and reports false.
 func (t *sessions) shrinkLocked(limit int, weigh func(*session) int) bool {
@@ -109,8 +134,11 @@ func (t *sessions) shrinkLocked(limit int, weigh func(*session) int) bool {
 			idle = append(idle, s)
 		}
 	}
-	if total <= limit || busy > limit {
-		return total <= limit
+	if busy > limit {
+		return false
+	}
+	if total <= limit {
+		return true
 	}
 	slices.SortFunc(idle, func(a, b *session) int { return a.lastUsed.Compare(b.lastUsed) })
 	for ; total > limit; idle = idle[1:] {
