@@ -27,10 +27,13 @@ type Accounted interface{ Account() *Account }
 func (p *Peer) Charge(a *Account) { p.account = cmp.Or(a, p.account) }
 
 // Respond sends reply through out, or an error in its place if it is too large, or if too
-// much that was sent on this Account is still unread.
+// much that was sent on this Account is still unread. A nil Account counts nothing.
 func (a *Account) Respond(ctx context.Context, reply *Message, out Sender) error {
 	if err := reply.CheckSize(); err != nil {
 		reply = reply.Fail(err)
+	}
+	if a == nil {
+		return out.Send(ctx, reply)
 	}
 	size := int64(reply.Size())
 	if a.backlog.Add(size) > maxBacklogBytes && size > minServingCost {

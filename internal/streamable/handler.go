@@ -127,11 +127,11 @@ func (h *Handler) roomFor(p mcp.Principal) []*semaphore.Weighted {
 	return []*semaphore.Weighted{h.shareOf(p.Controller).bodies, h.bodies}
 }
 
-// accountFor returns the account of a session, or of a request that has none. The
-// node's own clients each have one to themselves.
+// accountFor returns the account that all of a controller's sessions and requests share.
+// It is nil for the node's own clients, who share none.
 func (h *Handler) accountFor(p mcp.Principal) *jsonrpc.Account {
 	if p.Controller == "" {
-		return jsonrpc.NewAccount()
+		return nil
 	}
 	return h.shareOf(p.Controller).account
 }

@@ -23,7 +23,8 @@ type Options struct {
 	Principal mcp.Principal
 	Log       *slog.Logger
 
-	// Account, if not nil, counts what the session holds with what its sender's others do.
+	// Account, if not nil, is the one on which [NewSession] has all that it holds counted.
+	// A connection brings its own: see [jsonrpc.Accounted].
 	Account *jsonrpc.Account
 
 	View     string // the dotted prefix to serve; "" for the whole namespace
