@@ -20,6 +20,9 @@ import (
 	"github.com/mcpmesh/mcpmesh/transport"
 )
 
+// refusalLinger is how long a peer that comes too late gets to learn why.
+const refusalLinger = time.Second
+
 // clients are all who are being served: on libp2p, on HTTP and on the socket.
 type clients struct {
 	ctx    context.Context // ends when they are to finish their calls and go
@@ -28,7 +31,7 @@ type clients struct {
 	handlers []*streamable.Handler
 	streams  *transport.Listener
 	welcome  func()         // lets in the streams that wait, and all later ones
-	refusing sync.WaitGroup // until streams is closed
+	refusing sync.WaitGroup // the streams that come once ctx has ended
 
 	mu sync.Mutex // held to add to wg, and to cancel
 	wg sync.WaitGroup
@@ -133,8 +136,21 @@ func (c *clients) refuseLate() {
 		if err != nil {
 			return
 		}
-		_ = conn.WriteFrame(jsonrpc.Failure(nil, upstream.ErrStopping).Bytes()) // or it sees the stream end
-		conn.Close()
+		c.refusing.Go(func() { refuseStream(conn) })
+	}
+}
+
+// refuseStream tells a peer that the node is stopping. It reads on for a moment, or the
+// peer's first write could fail before it has seen the reason.
+func refuseStream(conn *transport.Conn) {
+	defer conn.Close()
+	defer time.AfterFunc(refusalLinger, func() { conn.Close() }).Stop()
+	err := conn.WriteFrame(jsonrpc.Failure(nil, upstream.ErrStopping).Bytes())
+	if err == nil {
+		err = conn.CloseWrite()
+	}
+	for err == nil {
+		_, err = conn.ReadFrame()
 	}
 }
 
