@@ -185,7 +185,8 @@ func (l *Log) writeLocked(entries []Entry) error {
 				l.cfg.Log.Error("cannot write the audit log: gated calls are refused until it can", "error", err)
 			}
 			for _, e := range entries {
-				if l.lost++; e.Link != nil {
+				l.lost++
+				if e.Link != nil {
 					*e.Link = 0 // another record will have its number
 				}
 			}
@@ -236,7 +237,8 @@ func (l *Log) sealLocked() error {
 		l.copyLocked(b)
 		err = l.files.seal()
 	}
-	if l.sealed = time.Now(); err != nil {
+	l.sealed = time.Now()
+	if err != nil {
 		return fmt.Errorf("cannot write the audit log: %w", err)
 	}
 	return nil

@@ -88,7 +88,8 @@ func (v *verifier) run(dir string) (err error) {
 			v.problem("%v", err)
 		}
 	}
-	if v.Checkpoint = v.head.Seq; v.head.Seq > 0 && !v.reached {
+	v.Checkpoint = v.head.Seq
+	if v.head.Seq > 0 && !v.reached {
 		v.problem("the log lacks its last checkpoint, record %d: it has been cut or rewritten, and ends at record %d", v.head.Seq, v.end.seq)
 	}
 	v.Unsigned = v.end.seq - min(v.end.seq, v.head.Seq)
@@ -120,7 +121,9 @@ func (v *verifier) check(where string, line []byte) error {
 	case r.Kind == broken:
 		v.problem("%s: at %s the node found that %s", where, r.Time.Format(time.RFC3339), r.Detail)
 	}
-	v.begun, v.end.seq, v.Lost, v.Recovered = true, r.Seq, v.Lost+r.Lost, v.Recovered+r.Unsigned
+	v.begun, v.end.seq = true, r.Seq
+	v.Lost += r.Lost
+	v.Recovered += r.Unsigned
 	v.reached = v.reached || v.end == v.head.chain()
 	return nil
 }

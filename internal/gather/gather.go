@@ -11,9 +11,10 @@ import (
 const (
 	pieceSize = 64 << 10
 
-	// Room is made for a whole message once one part in trust of it has come, and at
-	// once for one that is small.
+	// trust is how many times the bytes that have come may be made room for.
 	trust = 4
+
+	// small is the size up to which room is made for a message before any of it has come.
 	small = 8 << 10
 )
 
@@ -29,7 +30,8 @@ type Buffer struct {
 // Len returns how many bytes b holds.
 func (b *Buffer) Len() int { return b.size }
 
-// Fill reads from r once, at most limit bytes, and returns what it has got.
+// Fill reads from r once, at most limit bytes, and returns what it has got. That is
+// part of b, and must not be used after Release.
 func (b *Buffer) Fill(r io.Reader, limit int) ([]byte, error) {
 	if b.size == len(b.pieces)*pieceSize {
 		b.pieces = append(b.pieces, pieces.Get().(*[pieceSize]byte)[:0])
@@ -70,7 +72,8 @@ func Exactly(r io.Reader, n int) ([]byte, error) {
 	start.Release()
 	for len(all) < n {
 		got, err := r.Read(all[len(all):n])
-		if all = all[:len(all)+got]; err != nil && len(all) < n {
+		all = all[:len(all)+got]
+		if err != nil && len(all) < n {
 			return all, err
 		}
 	}

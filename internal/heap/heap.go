@@ -53,12 +53,14 @@ func pace(ctx context.Context) {
 		last time.Time        // of a collection
 		rest <-chan time.Time // nil at rest
 	)
-	for p.watch(); ; {
+	p.watch()
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-p.collected:
-			if p.watch(); rest != nil || time.Since(last) < busyWithin {
+			p.watch()
+			if rest != nil || time.Since(last) < busyWithin {
 				p.set(percentFor(read("/gc/heap/live:bytes"), read("/gc/scan/heap:bytes")))
 				rest = time.After(restAfter)
 			}
@@ -67,7 +69,7 @@ func pace(ctx context.Context) {
 			p.set(defaultPercent)
 			runtime.GC() // what is pooled outlives one collection
 			debug.FreeOSMemory()
-			rest = nil // and those two count as one, since only one was watched for
+			rest = nil // one watch sees both collections, so they do not make it busy again
 		}
 	}
 }

@@ -14,8 +14,10 @@ const (
 	// flushTimeout bounds the wait to write the last words on a connection.
 	flushTimeout = 2 * time.Second
 
-	// Bounds on the goroutines that wait for more work, so that an idle client has none.
-	maxSpares  = 64
+	// maxSpares bounds the goroutines that wait for more work.
+	maxSpares = 64
+
+	// workerLife is the age past which one waits no more, so that an idle client has none.
 	workerLife = 5 * time.Second
 )
 

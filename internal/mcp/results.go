@@ -40,8 +40,10 @@ func IsError(result jsonrpc.Value) bool {
 		if !found {
 			return false
 		}
-		if rest = after; bytes.HasSuffix(before, []byte(`"is`)) && !bytes.HasPrefix(bytes.TrimLeft(after, ": \t\r\n"), []byte("false")) {
+		value := bytes.TrimLeft(after, ": \t\r\n")
+		if bytes.HasSuffix(before, []byte(`"is`)) && !bytes.HasPrefix(value, []byte("false")) {
 			return jsonrpc.Members(result).Has("isError")
 		}
+		rest = after
 	}
 }

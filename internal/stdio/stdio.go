@@ -54,7 +54,8 @@ func (f *Framer) readLine() ([]byte, error) {
 		if i := bytes.IndexByte(f.unread[searched:], '\n'); i >= 0 {
 			return f.cut(searched+i, 1), nil
 		}
-		switch searched = len(f.unread); {
+		searched = len(f.unread)
+		switch {
 		case searched > maxLine:
 			return nil, f.skipLine()
 		case errors.Is(f.err, io.EOF) && searched > 0:
@@ -101,9 +102,13 @@ func (f *Framer) fill() {
 func (f *Framer) fillLong() (searched int) {
 	var rest gather.Buffer
 	defer rest.Release()
-	for got := []byte(nil); f.err == nil && searched <= maxLine && bytes.IndexByte(got, '\n') < 0; {
+	for f.err == nil && searched <= maxLine {
 		searched = len(f.unread) + rest.Len()
+		var got []byte
 		got, f.err = rest.Fill(f.stream, maxLine)
+		if bytes.IndexByte(got, '\n') >= 0 {
+			break
+		}
 	}
 	f.unread = rest.After(f.unread)
 	return searched
@@ -130,7 +135,8 @@ func (f *Framer) WriteFrame(parts ...[]byte) error {
 		part = jsonrpc.OneLine(part)
 		if i == len(parts)-1 {
 			f.line = append(append(f.line[:0], part...), '\n')
-			if part = f.line; cap(f.line) > restingSize {
+			part = f.line
+			if cap(f.line) > restingSize {
 				f.line = nil
 			}
 		}

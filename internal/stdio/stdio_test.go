@@ -65,6 +65,7 @@ func TestLinesHoweverReadsAreSplit(t *testing.T) {
 func FuzzReadFrame(f *testing.F) {
 	f.Add("a\r\n\n\ufeffb\nc", uint16(1), uint8(0))
 	f.Add("abc\n", uint16(5000), uint8(200))
+	f.Add("bbb\nshort\nno end", uint16(65535), uint8(255)) // more than one of gather's pieces
 	f.Fuzz(func(t *testing.T, text string, size uint16, stretch uint8) {
 		text = strings.Replace(text, "b", strings.Repeat("b", 100*int(stretch)), 3)
 		var want []string

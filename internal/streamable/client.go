@@ -83,7 +83,7 @@ type conn struct {
 	session  string                        // the server's id for it
 	revision string                        // that initialize settled
 	posts    map[string]context.CancelFunc // ends the response to a request, by id
-	lost     error                         // set once the server has forgotten the session
+	lost     bool                          // the server has forgotten the session
 }
 
 type delivery struct {
@@ -234,7 +234,7 @@ func public(u *url.URL) string { return u.Scheme + "://" + u.Host }
 // Close ends the session, if there is one.
 func (c *conn) Close() error {
 	c.mu.Lock()
-	inSession := c.session != "" && c.lost == nil && c.ctx.Err() == nil
+	inSession := c.session != "" && !c.lost && c.ctx.Err() == nil
 	c.cancel(io.EOF)
 	c.mu.Unlock()
 	c.wg.Wait()

@@ -15,10 +15,14 @@ import (
 )
 
 const (
+	// refusalWait is how long requests get to be refused once their session is forgotten.
 	refusalWait = time.Second
 
 	// endWait is how long a stream gets to end after its reply.
 	endWait = 250 * time.Millisecond
+
+	// excerptSize is how much of a body is read to explain its status.
+	excerptSize = 512
 )
 
 var (
@@ -47,7 +51,8 @@ func (c *conn) startCall(m *jsonrpc.Message) {
 		}
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if delete(c.posts, string(m.ID)); c.lost != nil && len(c.posts) == 0 {
+		delete(c.posts, string(m.ID))
+		if c.lost && len(c.posts) == 0 {
 			c.cancel(errTurnedAway)
 		}
 	})
@@ -59,8 +64,8 @@ func (c *conn) startCall(m *jsonrpc.Message) {
 func (c *conn) forgotten() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.lost == nil {
-		c.lost = errForgotten
+	if !c.lost {
+		c.lost = true
 		time.AfterFunc(refusalWait, func() { c.cancel(errForgotten) })
 	}
 	if len(c.posts) == 0 {
@@ -114,7 +119,7 @@ func (c *conn) call(ctx context.Context, m *jsonrpc.Message) error {
 // That should be 404; servers modelled on an SDK's example say it with 400.
 func forgets(resp *http.Response, body []byte) bool {
 	return resp.Request.Header.Get(headerSession) != "" && (resp.StatusCode == http.StatusNotFound ||
-		resp.StatusCode == http.StatusBadRequest && mentionsSession(string(body[:min(len(body), 512)])))
+		resp.StatusCode == http.StatusBadRequest && mentionsSession(string(body[:min(len(body), excerptSize)])))
 }
 
 func mentionsSession(text string) bool {

@@ -34,7 +34,7 @@ func (c *conn) get(ctx context.Context, lastID string) (*http.Response, error) {
 		return resp, nil
 	}
 	defer resp.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, 512)) // only to explain the status
+	body := excerpt(resp)
 	switch {
 	case forgets(resp, body):
 		return nil, errForgotten
@@ -92,8 +92,13 @@ func (c *conn) callSSE(ctx context.Context, m *jsonrpc.Message) error {
 	if resp.StatusCode/100 == 2 {
 		return nil
 	}
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, 512)) // only to explain the status
-	return c.notMCP(resp, body)
+	return c.notMCP(resp, excerpt(resp))
+}
+
+// excerpt returns how a response begins, to explain its status.
+func excerpt(resp *http.Response) []byte {
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, excerptSize)) // the status can do without
+	return body
 }
 
 func (c *conn) openSSE() error {

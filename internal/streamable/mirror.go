@@ -46,12 +46,12 @@ func mirror(h http.Header, m *jsonrpc.Message) {
 
 // checkMirror checks the headers that every stateless request has.
 func checkMirror(h http.Header, m *jsonrpc.Message) error {
-	if revision := m.Meta.Text(mcp.MetaRevision); revision != "" {
-		if err := checkHeader(h, headerRevision, revision); err != nil {
-			return err
-		}
-	} else {
+	revision := m.Meta.Text(mcp.MetaRevision)
+	if revision == "" {
 		return nil // which is refused as the graver fault
+	}
+	if err := checkHeader(h, headerRevision, revision); err != nil {
+		return err
 	}
 	if err := checkHeader(h, headerMethod, m.Method); err != nil {
 		return err

@@ -134,8 +134,9 @@ func (s *Session) admitLocked(m *jsonrpc.Message, out jsonrpc.Sender) (*mcp.Requ
 	opts.View = s.view
 	req, err := newRequest(opts, m, s.caller, &s.relayed, &client{out: out, session: s})
 	if err == nil && m.IsRequest() && !s.begun {
+		s.begun = true
 		// The first request's view is the stream's, unless a node sent it.
-		if s.begun = true; !m.Meta.Has(mcp.MetaCaller) {
+		if !m.Meta.Has(mcp.MetaCaller) {
 			s.view = req.View
 		}
 	}
