@@ -9,8 +9,10 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/crypto/ssh"
 
@@ -106,6 +108,22 @@ func TestAuthorityFromTheCommandLine(t *testing.T) {
 	}
 	together(root, edge)
 	root.echoes("edge")
+	var printed struct {
+		Branches []struct {
+			Kind         string    `json:"kind"`
+			RegisteredAt time.Time `json:"registered_at"`
+		} `json:"branches"`
+	}
+	root.JSON(&printed, "tree")
+	var registered []string
+	for _, b := range printed.Branches {
+		if !b.RegisteredAt.IsZero() {
+			registered = append(registered, b.Kind)
+		}
+	}
+	if !slices.Equal(registered, []string{"subserver"}) {
+		t.Errorf("the subserver alone is to say when it registered: %+v", printed)
+	}
 	edge.Stop()
 	root.Kill()
 	root.up()
