@@ -68,6 +68,29 @@ func TestToolsStayListedWhileARestartedNodeAwaitsTheirServer(t *testing.T) {
 	}
 }
 
+func TestARestartedParentKnowsNoToolUntilItsSubserverRegistersAgain(t *testing.T) {
+	for how, end := range map[string]func(*testNode){"stopped": (*testNode).stop, "killed": (*testNode).kill} {
+		t.Run(how, func(t *testing.T) {
+			inWorld(t, func(t *testing.T, w *world) {
+				root := w.bare("root")
+				w.start("leaf", under("root"))
+				settle()
+				equal(t, root.tools(), "leaf.s.t")
+				end(root)
+				w.cut("root", "leaf")
+
+				root = w.bare("root")
+				equal(t, root.tools(), "")
+				_, err := root.call("leaf.s.t")
+				wantError(t, err, jsonrpc.CodeMethodNotFound, "unknown tool")
+				w.mend("root", "leaf")
+				pass(minDialTimeout + 2*beat)
+				root.mustCall("leaf.s.t")
+			})
+		})
+	}
+}
+
 func TestSubscriptionsOutliveARestart(t *testing.T) {
 	for how, end := range map[string]func(*testNode){"stopped": (*testNode).stop, "killed": (*testNode).kill} {
 		t.Run(how, func(t *testing.T) {
