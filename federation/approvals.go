@@ -154,8 +154,8 @@ func (r *Router) mayKnow(p mcp.Principal, id string, s sighting) bool {
 	return m.permits(r.Grant(p), name, needs)
 }
 
-// decide takes mcpax/confirm or mcpax/deny to the gate that holds the call. An id
-// cannot be guessed, and a proof speaks for itself, so anyone may bring one.
+// decide takes mcpax/confirm or mcpax/deny to the gate that holds the call. A proof
+// speaks for itself, so whoever brings one need not be an overseer.
 func (r *Router) decide(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
 	p, id := req.Caller.Principal, req.Params.Text("id")
 	if id == "" || req.IsNotification() || req.Method == mcp.MethodDeny && !r.Oversees(p) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
 	"github.com/mcpmesh/mcpmesh/internal/store"
 )
@@ -73,7 +74,7 @@ func (t *Tree) prove(r registration, id peer.ID) (authority, error) {
 // covers returns why a claim is not about this registration.
 func (t *Tree) covers(claim proof.Authority, r registration, id peer.ID) error {
 	switch {
-	case dnsName(claim.Subject) != r.authority:
+	case config.Domain(claim.Subject) != r.authority:
 		return fmt.Errorf("its subject is %.100q", claim.Subject)
 	case claim.Peer != "" && claim.Peer != id.String():
 		return errors.New("it is for another peer")

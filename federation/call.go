@@ -57,15 +57,10 @@ func (r *Router) call(ctx context.Context, m *mount, req *mcp.Request) (*jsonrpc
 		}
 	}
 	// A call that is held stays so if its tool changes class, or it could run twice.
-	if gated && c.class.Irreversible || r.Gate.HasAny(c.name) && r.Gate.Has(c.atGate(req)) {
-		if m.Vet != nil {
-			if err := m.Vet(req); err != nil {
-				return nil, err
-			}
+	if needsApproval := gated && c.class.Irreversible; needsApproval || r.Gate.HasAny(c.name) {
+		if held := c.atGate(req); needsApproval || r.Gate.Has(held) {
+			return c.stopAtGate(ctx, held)
 		}
-		reply, decision, err := r.Gate.Intercept(ctx, c.atGate(req), gate.Way{Afford: c.afford, Send: c.paid().send})
-		t.decide(decision)
-		return reply, err
 	}
 	c.trail = t
 	switch relays := m.profile.Load().relays; {
@@ -135,6 +130,19 @@ func (c *toolCall) atGate(req *mcp.Request) gate.Call {
 		held.Capability = jsonrpc.Value(`{"mutable":true,"reversible":false}`)
 	}
 	return held
+}
+
+// stopAtGate has the gate answer in the server's place.
+func (c toolCall) stopAtGate(ctx context.Context, held gate.Call) (*jsonrpc.Message, error) {
+	m := c.mount
+	if m.Vet != nil {
+		if err := m.Vet(held.Request); err != nil {
+			return nil, err
+		}
+	}
+	reply, decision, err := m.router.Gate.Intercept(ctx, held, gate.Way{Afford: c.afford, Send: c.paid().send})
+	trailOf(ctx).decide(decision)
+	return reply, err
 }
 
 // paid returns what is left of a call that has been charged for, which counts only

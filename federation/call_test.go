@@ -50,7 +50,7 @@ func TestRouteAndCursorAtAnyDepth(t *testing.T) {
 		const name = "n1.n2.n3.n4.n5.n6.n7.n8.n9.n10.n11.f.t"
 		want := `{"x-mcpax-route":["n1","n2","n3","n4","n5","n6","n7","n8","n9","n10","n11","f","t"],"x-mcpax-cursor":12}`
 		equal(t, string(root.mustCall(name).Get("meta")), want)
-		equal(t, string(root.mustCall(portable(name)).Get("meta")), want)
+		equal(t, string(root.mustCall(Portable(name)).Get("meta")), want)
 		equal(t, string(root.mustCall("t", inView(name[:len(name)-2])).Get("meta")), want)
 		equal(t, string(root.meta(name).Get(mcp.MetaHops)), "12")
 	})

@@ -72,12 +72,12 @@ func FuzzQualifiedURI(f *testing.F) {
 func FuzzPortable(f *testing.F) {
 	f.Add("a.b", "a__b")
 	f.Add("a_.b", "a._b")
-	f.Add("é", portable("é"))
+	f.Add("é", Portable("é"))
 	f.Add(strings.Repeat("a.", 40), strings.Repeat("a.", 41))
 	accepted := regexp.MustCompile(`^[A-Za-z0-9_-]{1,48}$`)
 	f.Fuzz(func(t *testing.T, a, b string) {
-		if a != "" && !accepted.MatchString(portable(a)) || a != b && portable(a) == portable(b) {
-			t.Errorf("they are spelled %q and %q", portable(a), portable(b))
+		if a != "" && !accepted.MatchString(Portable(a)) || a != b && Portable(a) == Portable(b) {
+			t.Errorf("they are spelled %q and %q", Portable(a), Portable(b))
 		}
 	})
 }

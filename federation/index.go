@@ -97,7 +97,7 @@ func (x *index) claim(uri string, m *mount) {
 
 func (x *index) name(e *entry) {
 	dotted := e.order
-	spelled := portable(dotted)
+	spelled := Portable(dotted)
 	for seed := dotted; x.byName[spelled] != nil; { // two hashes collide
 		seed += "."
 		spelled = hashed(dotted, seed)

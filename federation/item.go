@@ -11,6 +11,7 @@ import (
 
 	"github.com/yosida95/uritemplate/v3"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 )
@@ -105,7 +106,7 @@ func (m *mount) objection(k kind, name string, p *profile) string {
 		return "its full name is over 255 characters"
 	case !p.nested && m.subserver != nil && last > 0:
 		return "only an aggregator may register a name with a dot"
-	case p.nested && (segments[last] == "" || slices.ContainsFunc(segments[:last], func(s string) bool { return !isSegment(s) })):
+	case p.nested && (segments[last] == "" || slices.ContainsFunc(segments[:last], func(s string) bool { return !config.ValidSegment(s) })):
 		return "its name has an invalid segment"
 	case p.nested && len(segments) > policy.MaxHops: // whatever its x-mcpax-hops says, no route could reach it
 		return "it is more than 64 hops away"

@@ -34,7 +34,7 @@ func TestLimitsOfATool(t *testing.T) {
 			return len(offered(w, fmt.Sprintf(`{"name":"t","_meta":{%q:%d}}`, mcp.MetaHops, n-1))) == 1
 		})
 	})
-	boundary.Admits(t, maxPortable, func(n int) bool { return portable(boundary.Pad("…", n)) == boundary.Pad("…", n) })
+	boundary.Admits(t, maxPortable, func(n int) bool { return Portable(boundary.Pad("…", n)) == boundary.Pad("…", n) })
 }
 
 func TestLimitsOfARoute(t *testing.T) {
@@ -145,16 +145,16 @@ func TestLimitOnSubservers(t *testing.T) {
 }
 
 func TestAPeersStreamsShareAnAccountUntilTheLastEnds(t *testing.T) {
-	var all accounts
-	first, leaveFirst := all.join("a")
-	other, leaveOther := all.join("b")
-	_, leaveSecond := all.join("a")
+	var all inUse[peer.ID, *jsonrpc.Account]
+	first, leaveFirst := all.join("a", jsonrpc.NewAccount)
+	other, leaveOther := all.join("b", jsonrpc.NewAccount)
+	_, leaveSecond := all.join("a", jsonrpc.NewAccount)
 	leaveFirst()
-	third, leaveThird := all.join("a")
+	third, leaveThird := all.join("a", jsonrpc.NewAccount)
 	leaveOther()
 	leaveSecond()
-	if leaveThird(); first != third || first == other || len(all.byPeer) > 0 {
-		t.Errorf("the accounts are %p, %p and %p, and %d are left", first, third, other, len(all.byPeer))
+	if leaveThird(); first != third || first == other || len(all.byKey) > 0 {
+		t.Errorf("the accounts are %p, %p and %p, and %d are left", first, third, other, len(all.byKey))
 	}
 }
 
@@ -250,7 +250,7 @@ func TestAGreedyPeerHasOnlyItsShareOfTheWayDown(t *testing.T) {
 		close(finish)
 		calls.Wait()
 		equal(t, arrived.Load(), share+1)
-		equal(t, len(nodes[0].at("n1").shares.taken), 0)
+		equal(t, len(nodes[0].at("n1").shares.byKey), 0)
 	})
 }
 

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/sync/semaphore"
+
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/meter"
@@ -31,7 +33,7 @@ type mount struct {
 
 	catalogs [kinds]*catalog
 	events   *eventQueue
-	shares   shares
+	shares   inUse[mcp.Principal, *semaphore.Weighted] // of the way to the server
 	profile  atomic.Pointer[profile]
 }
 

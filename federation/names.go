@@ -21,12 +21,12 @@ var (
 	looksHashed = regexp.MustCompile(`-[0-9a-f]{10}$`)
 )
 
-// portable spells a dotted name as hosts accept it. The spelling depends on
+// Portable spells a dotted name as hosts accept it. The spelling depends on
 // nothing but the name, so it is the same whatever else is listed.
 //
 // Dots become "__" where that can be read back, which makes those spellings
 // unique. Any other name ends in its hash, which none of the former can.
-func portable(dotted string) string {
+func Portable(dotted string) string {
 	plain := strings.ReplaceAll(dotted, ".", separator)
 	if len(plain) <= maxPortable && strings.ReplaceAll(plain, separator, ".") == dotted &&
 		!unportable.MatchString(plain) && !mayBeHashed(plain) {
@@ -34,9 +34,6 @@ func portable(dotted string) string {
 	}
 	return hashed(plain, dotted)
 }
-
-// Portable returns a dotted name as a portable listing spells it.
-func Portable(dotted string) string { return portable(dotted) }
 
 // mayBeHashed reports whether a name ends as those of [hashed] do.
 func mayBeHashed(name string) bool {

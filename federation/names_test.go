@@ -50,7 +50,7 @@ func TestPortableNamesAreUniqueAndLeadBack(t *testing.T) {
 		for i, tool := range spelled {
 			name := tool.Text("name")
 			// It depends on nothing else that is listed, so is the same after a restart.
-			if !accepted.MatchString(name) || name != portable(dotted[i].Text("name")) || strings.Count(dotted[i].Text("name"), ".") != 1 {
+			if !accepted.MatchString(name) || name != Portable(dotted[i].Text("name")) || strings.Count(dotted[i].Text("name"), ".") != 1 {
 				rt.Fatalf("%q is spelled %q", dotted[i].Text("name"), name)
 			}
 			one, err := n.call(name)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 )
@@ -66,7 +67,7 @@ func parseRegistration(params jsonrpc.Object) (r registration, err error) {
 		return r, refuse(unsupportedVersion, "this aggregator speaks version %s, not %.64q", version, v)
 	case err != nil || !strings.EqualFold(id.String(), params.Text("subserver_id")): // Parse takes other forms too
 		return r, refuse(invalidRegistration, "subserver_id must be a UUID, and is %.64q", params.Text("subserver_id"))
-	case !isSegment(r.segment):
+	case !config.ValidSegment(r.segment):
 		return r, refuse(invalidSegment, "a segment is 1 to 63 of a-z, 0-9, _ and -, which %.80q is not", r.segment)
 	case r.scope != "" && r.scope != policy.Read && r.scope != policy.Write && r.scope != policy.Admin:
 		return r, refuse(invalidRegistration, "auth_scope must be read, write or admin, and is %.32q", r.scope)
@@ -76,7 +77,7 @@ func parseRegistration(params jsonrpc.Object) (r registration, err error) {
 		return r, err
 	}
 	if claimed := params.Text("authority"); claimed != "" {
-		if r.authority = dnsName(claimed); r.authority == "" || !strings.HasPrefix(strings.ToLower(claimed), "dns:") {
+		if r.authority = config.Domain(claimed); r.authority == "" || !strings.HasPrefix(strings.ToLower(claimed), "dns:") {
 			return r, refuse(invalidRegistration, `authority must be "dns:" and a DNS name, and is %.100q`, claimed)
 		}
 	}
@@ -119,15 +120,4 @@ func parseIDs(o jsonrpc.Object, key string, limit int) (ids []string, present bo
 // the longest list of them fits in a message.
 func isID(s string) bool {
 	return s != "" && len(s) <= maxIDLength && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' })
-}
-
-// dnsName returns the name in an authority, in lower case, or "" if it has none.
-func dnsName(authority string) string {
-	name := strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(authority), "dns:"), ".")
-	for label := range strings.SplitSeq(name, ".") {
-		if !isSegment(label) || len(name) > 253 {
-			return ""
-		}
-	}
-	return name
 }

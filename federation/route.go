@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
@@ -46,7 +47,7 @@ func routeOf(req *mcp.Request, segment, name string) (route, error) {
 	segments := make([]string, len(elements))
 	for i, e := range elements {
 		segments[i] = jsonrpc.Text(e)
-		if len(e) == 0 || e[0] != '"' || strings.Contains(segments[i], ".") || i < at && !isSegment(segments[i]) {
+		if len(e) == 0 || e[0] != '"' || strings.Contains(segments[i], ".") || i < at && !config.ValidSegment(segments[i]) {
 			return route{}, refuse(invalidRoute, "%.80s is not a segment", e)
 		}
 	}
@@ -60,11 +61,4 @@ func routeOf(req *mcp.Request, segment, name string) (route, error) {
 // advance returns meta as the next hop is to get it.
 func (r route) advance(meta jsonrpc.Object) jsonrpc.Object {
 	return meta.With(mcp.MetaRoute, r.segments).With(mcp.MetaCursor, jsonrpc.Int(int64(r.cursor+1)))
-}
-
-// isSegment reports whether s is 1 to 63 of a-z, 0-9, _ and -.
-func isSegment(s string) bool {
-	return len(s) >= 1 && len(s) <= 63 && !strings.ContainsFunc(s, func(r rune) bool {
-		return (r < 'a' || r > 'z') && (r < '0' || r > '9') && r != '_' && r != '-'
-	})
 }

@@ -20,8 +20,8 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/mcpmesh/mcpmesh/internal/audit"
 	"github.com/mcpmesh/mcpmesh/internal/gate"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
@@ -193,7 +193,8 @@ func (r *Router) forward(ctx context.Context, m *mount, req *mcp.Request) (*json
 		return reply, err
 	}
 	if t := trailOf(ctx); t != nil {
-		t.leave(m, "", jsonrpc.Strings(strings.Split(join(m.Segment, req.View), ".")))
+		t.aim(m, "", jsonrpc.Strings(strings.Split(join(m.Segment, req.View), ".")))
+		t.record(allowed)
 	}
 	return m.send(ctx, req)
 }

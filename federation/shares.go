@@ -2,7 +2,6 @@ package federation
 
 import (
 	"context"
-	"sync"
 
 	"golang.org/x/sync/semaphore"
 
@@ -14,21 +13,12 @@ import (
 // counts all that comes from this one together, and takes twice as much.
 const maxForwarded = jsonrpc.MaxServingBytes / 2
 
-// shares has a share of the way to one node for each principal that is using it.
-type shares struct {
-	mu    sync.Mutex
-	taken map[mcp.Principal]*share
-}
-
-type share struct {
-	room  *semaphore.Weighted
-	users int // requests that have room, or wait for it
-}
+func newShare() *semaphore.Weighted { return semaphore.NewWeighted(maxForwarded) }
 
 // sendWithinShare sends req once its principal's earlier requests leave room for it.
 func (m *mount) sendWithinShare(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
 	cost := req.Cost()
-	room, leave := m.shares.join(req.Caller.Principal.Party())
+	room, leave := m.shares.join(req.Caller.Principal.Party(), newShare)
 	defer leave()
 	if !room.TryAcquire(cost) {
 		waiting, cancel := context.WithTimeout(ctx, mcp.ToolTimeout)
@@ -39,25 +29,4 @@ func (m *mount) sendWithinShare(ctx context.Context, req *mcp.Request) (*jsonrpc
 	}
 	defer room.Release(cost)
 	return m.deliver(ctx, req)
-}
-
-func (all *shares) join(p mcp.Principal) (room *semaphore.Weighted, leave func()) {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	if all.taken == nil {
-		all.taken = make(map[mcp.Principal]*share)
-	}
-	s := all.taken[p]
-	if s == nil {
-		s = &share{room: semaphore.NewWeighted(maxForwarded)}
-		all.taken[p] = s
-	}
-	s.users++
-	return s.room, func() {
-		all.mu.Lock()
-		defer all.mu.Unlock()
-		if s.users--; s.users == 0 {
-			delete(all.taken, p)
-		}
-	}
 }

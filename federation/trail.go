@@ -69,14 +69,6 @@ func (t *trail) aim(m *mount, name string, route jsonrpc.Value) {
 	}
 }
 
-// leave records that the request goes to a server.
-func (t *trail) leave(m *mount, name string, route jsonrpc.Value) {
-	if t != nil {
-		t.aim(m, name, route)
-		t.record(allowed)
-	}
-}
-
 // decide notes a decision other than to let the request through.
 func (t *trail) decide(decision string) {
 	if t != nil {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
@@ -152,10 +153,10 @@ func nameVectors(t testing.TB) (v struct {
 func TestSpellingVectors(t *testing.T) {
 	v := nameVectors(t)
 	for _, c := range v.Segments {
-		equal(t, fmt.Sprintln(c.Segment, isSegment(c.Segment)), fmt.Sprintln(c.Segment, c.Valid))
+		equal(t, fmt.Sprintln(c.Segment, config.ValidSegment(c.Segment)), fmt.Sprintln(c.Segment, c.Valid))
 	}
 	for _, c := range v.Portable {
-		equal(t, portable(c.Dotted), c.Portable)
+		equal(t, Portable(c.Dotted), c.Portable)
 	}
 	for _, c := range v.IDs {
 		equal(t, AggregatorID(c.Peer), c.Aggregator)
@@ -200,7 +201,7 @@ func FuzzParseRegistration(f *testing.F) {
 			return
 		}
 		r, err := parseRegistration(jsonrpc.Members(params))
-		if err == nil && (!isSegment(r.segment) || len(r.subserverID) != 36 || r.interval != 0 && (r.interval < minHeartbeat || r.interval > maxHeartbeat)) {
+		if err == nil && (!config.ValidSegment(r.segment) || len(r.subserverID) != 36 || r.interval != 0 && (r.interval < minHeartbeat || r.interval > maxHeartbeat)) {
 			t.Errorf("accepted %+v", r)
 		}
 	})

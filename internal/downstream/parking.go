@@ -62,13 +62,13 @@ func (p *parking) park(c *suspended) (state string, err error) {
 
 // overShareLocked reports whether req would take more than is left of its sender's share.
 func (p *parking) overShareLocked(req *mcp.Request) bool {
-	sender := req.Caller.Principal
+	sender := req.Caller.Principal.Party()
 	if sender.Owner {
 		return false
 	}
 	calls, size := 1, req.Size()
 	for _, c := range p.calls {
-		if other := c.req.Caller.Principal; other.Peer == sender.Peer && other.Controller == sender.Controller && !other.Owner {
+		if c.req.Caller.Principal.Party() == sender {
 			calls, size = calls+1, size+c.req.Size()
 		}
 	}
