@@ -166,6 +166,31 @@ func TestOnlyJoinsPages(t *testing.T) {
 	same(t, w.list(lens.Lens{Only: []string{"*"}}), w.list(lens.Lens{})...)
 }
 
+// counting is a server that counts the pages of tools that it is asked for.
+type counting struct {
+	mcp.Server
+	pages int
+}
+
+func (c *counting) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
+	if req.Method == mcp.MethodListTools {
+		c.pages++
+	}
+	return c.Server.Serve(ctx, req)
+}
+
+func TestOnlyListsOnceAndChangesNoDefinition(t *testing.T) {
+	w := small(t)
+	whole, _ := w.request(lens.Lens{}, mcp.MethodListTools, nil)
+	server := &counting{Server: w.router}
+	w.Server = server
+	narrowed, err := w.request(lens.Lens{Only: []string{"*"}}, mcp.MethodListTools, nil)
+	if err != nil || server.pages != 1 {
+		t.Fatalf("it has asked for %d pages: %v", server.pages, err)
+	}
+	same(t, []string{string(narrowed.Value())}, string(whole.Value()))
+}
+
 func TestFind(t *testing.T) {
 	w := small(t)
 	same(t, w.list(search), "find", "describe", "call")

@@ -65,9 +65,15 @@ func (n narrowed) portableNames(ctx context.Context, req *mcp.Request) (map[stri
 	return kept, err
 }
 
+// list has the server list the whole namespace under dotted names, and spells those that
+// are left. Only the server knows whether the names in a view are spelled anew, so a
+// portable listing of one takes a dotted listing too.
 func (n narrowed) list(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
-	matches := n.matches
-	if req.Portable {
+	next, matches := req.Clone(), n.matches
+	respell := req.Portable && req.View == ""
+	if respell {
+		next.Portable = false
+	} else if req.Portable {
 		kept, err := n.portableNames(ctx, req)
 		if err != nil {
 			return nil, err
@@ -78,21 +84,26 @@ func (n narrowed) list(ctx context.Context, req *mcp.Request) (*jsonrpc.Message,
 		tools []jsonrpc.Value
 		size  int
 	)
-	for joined, next := 1, req; ; joined++ {
+	for joined := 1; ; joined++ {
 		reply, err := n.Server.Serve(ctx, next)
 		if err != nil || reply.Result == nil {
 			return reply, err
 		}
 		page := jsonrpc.Members(reply.Result)
 		for _, tool := range jsonrpc.Elements(page.Get("tools")) {
-			if matches(nameOf(tool)) {
-				tools, size = append(tools, tool), size+len(tool)
+			name := nameOf(tool)
+			if !matches(name) {
+				continue
 			}
+			if respell {
+				tool = jsonrpc.Members(tool).WithText("name", n.Portable(name)).Value()
+			}
+			tools, size = append(tools, tool), size+len(tool)
 		}
 		if page.Text("nextCursor") == "" || len(tools) >= pageItems || size >= pageBytes || joined == maxJoined {
 			return req.Reply(page.With("tools", jsonrpc.Array(tools)).Value()), nil
 		}
-		next = req.Clone()
+		next = next.Clone()
 		next.Params = next.Params.With("cursor", page.Get("nextCursor"))
 	}
 }
