@@ -73,7 +73,7 @@ func (f field) judge(s size, callers int) {
 	if s.bytes >= large.bytes {
 		for _, t := range []*tally{f.node, f.nodes, f.stdioNodes} {
 			_, growth := t.memory()
-			atMost(3, growth/float64(2*callers*s.bytes), "%s: memory gained, over the bytes of the requests and replies in flight", t.name)
+			atMost(3, growth/float64(callers*s.bytes), "%s: the most memory that a process gains, over one message for each caller", t.name)
 		}
 	}
 	best := 0.0

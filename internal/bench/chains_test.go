@@ -23,6 +23,7 @@ type chain struct {
 	copies  bool // it knows nothing of MCP
 	exact   bool // results must be the server's, byte for byte
 	outside bool // it is not ours, so what it cannot do is a finding and no failure
+	nodeJS  bool
 }
 
 // A shape is what a chain of nodes and its floor have in common. In the zero shape a
@@ -184,5 +185,7 @@ func (l *lab) npm(name string, args ...string) *chain {
 	port := fmt.Sprint(testbed.FreePort(l))
 	args = append([]string{testbed.NPM(l, "node_modules/.bin/"+name), "--port", port}, args...)
 	p, _ := l.start(l.host.Command(testbed.NodeJS(l), args...))
-	return l.outside(name, p, "http://127.0.0.1:"+port+"/mcp")
+	c := l.outside(name, p, "http://127.0.0.1:"+port+"/mcp")
+	c.nodeJS = true
+	return c
 }

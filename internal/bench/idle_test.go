@@ -5,8 +5,10 @@ package bench
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 	"testing"
 	"time"
 
@@ -19,19 +21,21 @@ import (
 // rest is how long a node is left alone before it counts as idle.
 const rest = 15 * time.Second
 
-// BenchmarkIdleNode shows the resident memory of a node that has one peer and one
-// server: after its start, and after it has been busy.
+// BenchmarkIdleNode shows the resident memory of the larger of two nodes, of which
+// one has a server: after its start, and after it has been busy.
 func BenchmarkIdleNode(b *testing.B) {
 	l, s := newLab(b), shape{length: 2}
 	c := l.mesh(s)
-	far := c.processes[1]
 	b.ReportMetric(0, "ns/op") // hides it
 	fmt.Printf("\n%s\n", b.Name())
-	for _, when := range []string{"after its start", "after small and large calls"} {
+	atRest := func(when string) {
 		time.Sleep(rest)
-		atMost(50, far.memory("VmRSS")/mib, "MiB resident %s, of which %.0f are the program's own pages", when, far.memory("RssFile")/mib)
-		l.compare(c.client(small, 1), c.client(huge, 1))
+		largest := slices.MaxFunc(c.processes, func(a, b process) int { return cmp.Compare(a.memory("VmRSS"), b.memory("VmRSS")) })
+		atMost(50, largest.memory("VmRSS")/mib, "MiB resident %s, of which %.0f are the program's own pages", when, largest.memory("RssFile")/mib)
 	}
+	atRest("after its start")
+	l.compare(c.client(small, 1), c.client(huge, 1))
+	atRest("after small and large calls")
 }
 
 // BenchmarkIdleClients shows what a node gains for each client that has begun a session,
@@ -46,6 +50,7 @@ func BenchmarkIdleClients(b *testing.B) {
 			l, s := newLab(b), shape{length: 1}
 			nodes := l.members(s, l.servers(s, "echo"))
 			c := l.through(s, "echo.echo", nodes).client(small, 0)
+			time.Sleep(rest)
 			before := c.processes[0].memory("VmRSS")
 			for range clients {
 				_, err := c.call(way.open(l, c.chain, nodes[0]), new(bytes.Buffer))

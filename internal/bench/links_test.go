@@ -4,6 +4,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"net"
 	"slices"
@@ -57,36 +58,68 @@ func BenchmarkBeside(b *testing.B) {
 		b.Run(server, func(b *testing.B) {
 			l, s := newLab(b), shape{length: 2}
 			nodes := l.members(s, l.servers(s, "echo", "other"))
-			light, heavy := l.through(s, "lab.echo.echo", nodes).client(small, 1), l.through(s, "lab."+server+".echo", nodes).client(huge, 1)
-			idle, beside := &tally{client: light}, &tally{client: light}
-			buffers := make([]bytes.Buffer, 2)
-			var moved int
-			for idle.elapsed < *budget {
-				idle.run(buffers[:1], turn)
-				var (
-					mover sync.WaitGroup
-					stop  atomic.Bool
-					err   error
-				)
-				mover.Go(func() {
-					for ; err == nil && !stop.Load(); moved++ {
-						_, err = heavy.call(heavy.wires[0], &buffers[1])
-					}
-				})
-				beside.run(buffers[:1], 4*turn)
-				stop.Store(true)
-				mover.Wait()
-				time.Sleep(pause)
-				for _, err := range []error{err, idle.err, beside.err} {
-					l.check(err)
-				}
+			light, heavy := l.through(s, "lab.echo.echo", nodes).client(small, 100), l.through(s, "lab."+server+".echo", nodes).client(huge, 1)
+			for _, w := range light.wires { // they are one client's
+				w.(*httpWire).header = light.wires[0].(*httpWire).header
 			}
-			slices.Sort(idle.took)
-			slices.Sort(beside.took)
+			l.steadily(light) // opens what the first calls have to
+			var idle, beside []time.Duration
+			for range *budget / time.Second {
+				idle = append(idle, l.steadily(light)...)
+				stop := l.incessantly(heavy)
+				beside = append(beside, l.steadily(light)...)
+				stop()
+				time.Sleep(pause)
+			}
+			slices.Sort(idle)
+			slices.Sort(beside)
 			b.ReportMetric(0, "ns/op") // hides it
-			fmt.Printf("\n%s: p99 %s idle, and %s beside %d large calls; the slowest took %s\n",
-				b.Name(), duration(idle.p99()), duration(beside.p99()), moved, duration(micros(slices.Max(beside.took))))
-			atMost(10, beside.p99()/idle.p99(), "p99 beside 15 MiB messages, over the idle p99")
+			fmt.Printf("\n%s: of %d calls, p50 and p99 are %s and %s idle, and %s and %s beside large ones\n", b.Name(), len(idle),
+				duration(percentile(idle, 50)), duration(percentile(idle, 99)), duration(percentile(beside, 50)), duration(percentile(beside, 99)))
+			atMost(10, percentile(beside, 99)/percentile(idle, 99), "p99 beside 15 MiB messages, over the idle p99")
 		})
+	}
+}
+
+// steadily starts a call every few milliseconds, on each of c's wires in turn. One caller
+// who waited for each reply would count a long stall only once.
+func (l *lab) steadily(c *client) []time.Duration {
+	const interval, rounds = 4 * time.Millisecond, 5
+	var (
+		callers sync.WaitGroup
+		took    = make([]time.Duration, rounds*len(c.wires))
+		errs    = make([]error, len(took))
+		began   = time.Now()
+	)
+	for i, w := range c.wires {
+		callers.Go(func() {
+			var buf bytes.Buffer
+			for n := i; n < len(took); n += len(c.wires) {
+				time.Sleep(time.Until(began.Add(time.Duration(n) * interval)))
+				took[n], errs[n] = c.call(w, &buf)
+			}
+		})
+	}
+	callers.Wait()
+	l.check(cmp.Or(errs...))
+	return took
+}
+
+// incessantly has c make one call after another, until stop is called.
+func (l *lab) incessantly(c *client) (stop func()) {
+	var (
+		caller  sync.WaitGroup
+		stopped atomic.Bool
+		err     error
+	)
+	caller.Go(func() {
+		for buf := new(bytes.Buffer); err == nil && !stopped.Load(); {
+			_, err = c.call(c.wires[0], buf)
+		}
+	})
+	return func() {
+		stopped.Store(true)
+		caller.Wait()
+		l.check(err)
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-var budget = flag.Duration("each", 3*time.Second, "how long to measure each chain in a comparison")
+var budget = flag.Duration("each", 4*time.Second, "how long to measure each chain in a comparison")
 
 const (
 	turn = 250 * time.Millisecond // of one chain, before it is the next one's
@@ -31,8 +31,8 @@ type tally struct {
 	err     error           // why it could not go on
 }
 
-// compare measures the clients by turns. A third as long again comes first, and is
-// not counted: a compiler that works at run time needs that.
+// compare measures the clients by turns. Each is first run uncounted, and for longer
+// if its compiler works at run time.
 func (l *lab) compare(clients ...*client) []*tally {
 	tallies := make([]*tally, len(clients))
 	buffers := make([]bytes.Buffer, len(clients[0].wires))
@@ -43,7 +43,11 @@ func (l *lab) compare(clients ...*client) []*tally {
 			t.rested = append(t.rested, p.memory("VmRSS"))
 		}
 		l.wake(c)
-		t.run(buffers[:1], *budget/3)
+		warmUp := *budget / 4
+		if c.nodeJS {
+			warmUp = *budget
+		}
+		t.run(buffers[:min(len(buffers), 1+large.bytes/len(c.text))], warmUp)
 		t.took, t.elapsed, t.spent, tallies[i] = nil, 0, 0, t
 	}
 	for more := true; more; {
@@ -65,11 +69,15 @@ func (l *lab) compare(clients ...*client) []*tally {
 }
 
 // wake readies a client for its turn. Node.js closes a connection that has waited for
-// five seconds.
+// five seconds, so there each caller gets a new one, and uses it once.
 func (l *lab) wake(c *client) {
+	if !c.nodeJS {
+		return
+	}
 	for _, w := range c.wires {
-		if c.outside {
-			l.reconnect(w.(*httpWire))
+		l.reconnect(w.(*httpWire))
+		if w.send([]byte(`{"jsonrpc":"2.0","id":"wake","method":"ping"}`)) == nil {
+			_ = w.receive(new(bytes.Buffer)) // its calls meet any failure too
 		}
 	}
 }
