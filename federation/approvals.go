@@ -52,10 +52,7 @@ func (r *Router) approvals(ctx context.Context, req *mcp.Request) (*jsonrpc.Mess
 		unreachable = append(unreachable, "")
 	}
 	result := jsonrpc.Object{}.With("approvals", jsonrpc.Array(list)).With("incomplete", jsonrpc.Strings(unreachable))
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value()), nil
+	return req.Answer(result), nil
 }
 
 // survey finds the held calls that req's caller may know of, or the one whose id

@@ -82,10 +82,7 @@ func (r *Router) complete(ctx context.Context, req *mcp.Request) (*jsonrpc.Messa
 // has promised them.
 func noCompletions(req *mcp.Request) *jsonrpc.Message {
 	result := jsonrpc.Object{}.With("completion", jsonrpc.Value(`{"values":[]}`))
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value())
+	return req.Answer(result)
 }
 
 // resolve returns the entry that has name, in either spelling, in req's view.

@@ -37,7 +37,7 @@ type definition struct {
 
 // size returns the length of d's encoding, in which its name is called key.
 func (d definition) size(key string) int {
-	return len(`"":`) + len(key) + len(d.name) + len(d.rest)
+	return len(`"":,`) + len(key) + len(d.name) + len(d.rest)
 }
 
 func (d definition) appendTo(b []byte, key string) []byte {

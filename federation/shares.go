@@ -21,10 +21,11 @@ func (m *mount) sendWithinShare(ctx context.Context, req *mcp.Request) (*jsonrpc
 	room, leave := m.shares.join(req.Caller.Principal.Party(), newShare)
 	defer leave()
 	if !room.TryAcquire(cost) {
-		waiting, cancel := context.WithTimeout(ctx, mcp.ToolTimeout)
+		full := jsonrpc.ErrRefused.Because("too many of this caller's requests are in flight to %s", m.Segment)
+		waiting, cancel := context.WithTimeoutCause(ctx, mcp.ToolTimeout, full)
 		defer cancel()
 		if room.Acquire(waiting, cost) != nil {
-			return nil, jsonrpc.ErrRefused.Because("too many of this caller's requests are in flight to %s", m.Segment)
+			return nil, context.Cause(waiting)
 		}
 	}
 	defer room.Release(cost)

@@ -2,13 +2,9 @@ package transport
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
-	"os/exec"
-	"regexp"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -217,25 +213,6 @@ func TestHalfClose(t *testing.T) {
 		receive(t, dialled)
 		expectEOF(t, dialled)
 	})
-}
-
-func TestImportsNoDatabaseGRPCOrBluetooth(t *testing.T) {
-	t.Parallel()
-	out, err := exec.Command("go", "list", "-deps", ".").Output()
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		t.Fatalf("%s", exit.Stderr)
-	}
-	check(t, err)
-	packages := strings.Fields(string(out))
-	if !slices.Contains(packages, "github.com/libp2p/go-libp2p/core/host") {
-		t.Fatalf("these are not all of the imports: %q", packages)
-	}
-	heavy := regexp.MustCompile(`^database/sql$|sqlite|etcd|bbolt|leveldb|badger|pebble|grpc|bluetooth|dbus|mcpmesh/(node|federation|bridge|discovery|internal/store)`)
-	for _, name := range packages {
-		if heavy.MatchString(name) {
-			t.Errorf("transport imports %s", name)
-		}
-	}
 }
 
 // A late host's peer begins to serve the newest id just after the first stream

@@ -43,10 +43,7 @@ func (d direct[In, Out]) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.
 	} else {
 		result = mcp.TextResult(string(out)).With("structuredContent", out)
 	}
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value()), nil
+	return req.Answer(result), nil
 }
 
 func (d direct[In, Out]) call(ctx context.Context, req *mcp.Request) (jsonrpc.Value, error) {

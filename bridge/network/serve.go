@@ -30,11 +30,7 @@ func (d *Device) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message,
 	case err != nil:
 		return req.Fail(err), nil
 	}
-	members := jsonrpc.Members(backend.Encode(result))
-	if req.Caller.Stateless() {
-		members = mcp.Complete(req.Method, members)
-	}
-	return req.Reply(members.Value()), nil
+	return req.Answer(jsonrpc.Members(backend.Encode(result))), nil
 }
 
 func (d *Device) answer(ctx context.Context, req *mcp.Request) (object, error) {

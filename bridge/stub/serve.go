@@ -37,10 +37,7 @@ func (d *Device) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message,
 	if err != nil {
 		return nil, err
 	}
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value()), nil
+	return req.Answer(result), nil
 }
 
 // Timeout returns the longest that a call can take.

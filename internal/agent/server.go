@@ -34,10 +34,7 @@ func (a *Agent) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, 
 	if err != nil {
 		return nil, err
 	}
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value()), nil
+	return req.Answer(result), nil
 }
 
 func (a *Agent) serve(ctx context.Context, req *mcp.Request) (jsonrpc.Object, error) {

@@ -61,13 +61,13 @@ func (s searched) Serve(ctx context.Context, req *mcp.Request) (*jsonrpc.Message
 	switch {
 	case !req.IsRequest():
 	case req.Method == mcp.MethodListTools:
-		return answer(req, jsonrpc.Object{}.With("tools", jsonrpc.Array(ownTools))), nil
+		return req.Answer(jsonrpc.Object{}.With("tools", jsonrpc.Array(ownTools))), nil
 	case req.Method == mcp.MethodDiscover:
 		return s.discover(ctx, req)
 	case req.Method == mcp.MethodCallTool:
 		reply, err := s.serveTool(ctx, req)
 		if m, ok := err.(mistake); ok { //nolint:errorlint // it is never wrapped
-			return answer(req, mcp.ErrorResult(string(m))), nil
+			return req.Answer(mcp.ErrorResult(string(m))), nil
 		}
 		return reply, err
 	case req.Method == mcp.MethodListen:
@@ -112,7 +112,7 @@ func (s searched) serveTool(ctx context.Context, req *mcp.Request) (*jsonrpc.Mes
 		return nil, err
 	}
 	output := result.Value()
-	return answer(req, mcp.TextResult(string(output)).With("structuredContent", output)), nil
+	return req.Answer(mcp.TextResult(string(output)).With("structuredContent", output)), nil
 }
 
 // parameters has the JSON type of each argument of the three tools.
@@ -206,10 +206,3 @@ func (s searched) describe(ctx context.Context, req *mcp.Request, name string) (
 
 // prefixOf returns a dotted name less its last segment.
 func prefixOf(name string) string { return name[:max(0, strings.LastIndexByte(name, '.'))] }
-
-func answer(req *mcp.Request, result jsonrpc.Object) *jsonrpc.Message {
-	if req.Caller.Stateless() {
-		result = mcp.Complete(req.Method, result)
-	}
-	return req.Reply(result.Value())
-}

@@ -6,6 +6,15 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 )
 
+// Answer returns the response to r that holds a result of the node's own making, with
+// what the caller's era wants of every result.
+func (r *Request) Answer(result jsonrpc.Object) *jsonrpc.Message {
+	if r.Caller.Stateless() {
+		result = Complete(r.Method, result)
+	}
+	return r.Reply(result.Value())
+}
+
 // TextContent returns the content of a tool's result that is one block of text.
 func TextContent(text string) jsonrpc.Value {
 	return jsonrpc.Array([]jsonrpc.Value{jsonrpc.Object{}.WithText("type", "text").WithText("text", text).Value()})
