@@ -76,7 +76,8 @@ func TestMalformedReports(t *testing.T) {
 		{`"nonce":"7"`, `"nonce":null`, "replay"},
 		{`"nonce":"7",`, ``, "replay"},
 	} {
-		if !strings.Contains(result+whole, c.old) {
+		valid := result + whole
+		if !strings.Contains(valid, c.old) {
 			t.Fatalf("there is no %s", c.old)
 		}
 		// signed ends an object with a member that has its signature.
