@@ -60,7 +60,7 @@ soak: ## Run ten nodes in namespaces under load and faults (Linux, root); SEED r
 	$(GO) test -tags real -run '^TestRealSoak$$' -count=1 -v -timeout 90m ./internal/e2e/soak -args -full -seed $(or $(SEED),1)
 
 bench: $(NPM_DIR)/node_modules/.package-lock.json ## Compare nodes with a floor and with other proxies (needs npm; Linux, root); CHART names an SVG to draw
-	$(NPM_ENV) $(GO) test -C internal/bench -tags real -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x -vet=off -timeout 60m \
+	$(NPM_ENV) $(GO) test -C internal/bench -tags real -run '^$$' -bench '$(or $(RUN),.)' -skip Paths -benchtime 1x -vet=off -timeout 60m \
 		-chart '$(abspath $(CHART))'
 
 bench-scale: ## Measure how costs grow with the size of a tree, a folder or a store

@@ -16,8 +16,8 @@ func show(b *testing.B, tallies ...*tally) {
 	fmt.Printf("\n%s\n\n| Chain | Calls | p50 | p99 | Calls a second | CPU a call | Peak memory |\n|---|---|---|---|---|---|---|\n", b.Name())
 	for _, t := range tallies {
 		if t.err != nil {
-			why, _, _ := strings.Cut(t.err.Error(), "\n")
-			fmt.Printf("| %s | fails: %.120s | | | | | |\n", t.name, why)
+			why := strings.Join(strings.Fields(t.err.Error()), " ")
+			fmt.Printf("| %s | fails: %.200s | | | | | |\n", t.name, why)
 			continue
 		}
 		peak, _ := t.memory()

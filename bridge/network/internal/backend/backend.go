@@ -3,6 +3,7 @@
 package backend
 
 import (
+	"bytes"
 	"context"
 	"slices"
 	"strings"
@@ -139,4 +140,14 @@ func List[T any](name string, entries []T) Object {
 		return Object{}
 	}
 	return Object{name: entries}
+}
+
+// Compact returns a device's JSON without its white space, and with U+FFFD for what is
+// not UTF-8. It returns nil if text is not JSON.
+func Compact(text []byte) jsonrpc.Value {
+	v := jsontext.Value(bytes.ToValidUTF8(text, []byte("\ufffd")))
+	if v.Compact() != nil {
+		return nil
+	}
+	return jsonrpc.Value(v)
 }

@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/yang"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
@@ -137,9 +135,7 @@ func valueOf(typed message) jsonrpc.Value {
 		}
 		return jsonrpc.Array(slices.DeleteFunc(list, func(v jsonrpc.Value) bool { return v == nil }))
 	case valueJSON, valueJSONIETF:
-		if v := jsontext.Value(f.content).Clone(); v.Compact() == nil {
-			return jsonrpc.Value(v)
-		}
+		return backend.Compact(f.content)
 	}
 	return nil
 }

@@ -18,14 +18,15 @@ func encoded(m message) string {
 }
 
 var values = map[string]message{
-	`{"leaf":-1}`:           message{}.withNumber(valueInt, 1<<64-1),
-	`{"leaf":"4294967296"}`: message{}.withNumber(valueUint, 1<<32),
-	`{"leaf":false}`:        message{}.withNumber(valueBool, 0),
-	`{"leaf":"aGk="}`:       message{}.with(valueBytes, message("hi")),
-	`{"leaf":"1.25"}`:       message{}.with(valueDecimal, message{}.withNumber(decimalDigits, 125).withNumber(decimalPrecision, 2)),
-	`{"leaf":["a"]}`:        message{}.with(valueList, message{}.with(listElements, message{}.with(valueString, message("a")))),
-	`{"leaf":{"a":1}}`:      message{}.with(valueJSONIETF, message(` {"m:a": 1}`)),
-	`{}`:                    message{}.with(valueJSONIETF, message(`{"a"`)),
+	`{"leaf":-1}`:            message{}.withNumber(valueInt, 1<<64-1),
+	`{"leaf":"4294967296"}`:  message{}.withNumber(valueUint, 1<<32),
+	`{"leaf":false}`:         message{}.withNumber(valueBool, 0),
+	`{"leaf":"aGk="}`:        message{}.with(valueBytes, message("hi")),
+	`{"leaf":"1.25"}`:        message{}.with(valueDecimal, message{}.withNumber(decimalDigits, 125).withNumber(decimalPrecision, 2)),
+	`{"leaf":["a"]}`:         message{}.with(valueList, message{}.with(listElements, message{}.with(valueString, message("a")))),
+	`{"leaf":{"a":1}}`:       message{}.with(valueJSONIETF, message(` {"m:a": 1}`)),
+	"{\"leaf\":\"a\ufffd\"}": message{}.with(valueJSONIETF, message("\"a\x8a\"")),
+	`{}`:                     message{}.with(valueJSONIETF, message(`{"a"`)),
 }
 
 func TestValues(t *testing.T) {

@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/secure"
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/yang"
@@ -82,12 +80,12 @@ func (d *device) Read(ctx context.Context, top string) (jsonrpc.Value, error) {
 	case resp.StatusCode != http.StatusOK:
 		return nil, fmt.Errorf("the device has answered %s: %.300q", resp.Status, body)
 	}
-	document := jsontext.Value(body)
-	if err := document.Compact(); err != nil || document.Kind() != '{' {
+	document := backend.Compact(body)
+	if document == nil || document[0] != '{' {
 		return nil, fmt.Errorf("the device has answered %.100q, which is not a JSON object", body)
 	}
-	if v := jsonrpc.Members(jsonrpc.Value(document)).Get(top); v != nil {
+	if v := jsonrpc.Members(document).Get(top); v != nil {
 		return v, nil
 	}
-	return jsonrpc.Value(document), nil // some servers leave out the node that was asked for
+	return document, nil // some servers leave out the node that was asked for
 }
