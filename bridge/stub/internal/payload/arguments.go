@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/internal/config"
@@ -30,6 +31,9 @@ func Arguments(fields []config.Field, arguments jsonrpc.Value) ([]any, error) {
 	}
 	if len(arguments) > 0 && arguments[0] != '{' && string(arguments) != "null" {
 		return nil, errors.New("the arguments must be an object")
+	}
+	if !utf8.Valid(arguments) {
+		return nil, errors.New("the arguments are not UTF-8")
 	}
 	given := jsonrpc.Members(arguments)
 	for name := range given.All() {

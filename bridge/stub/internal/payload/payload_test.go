@@ -62,6 +62,7 @@ func TestArguments(t *testing.T) {
 		{"type: u8, enum: [a, b]", "1", "!one of"},
 		{"type: string, size: 2", `"éé"`, "!at most 2 bytes"},
 		{"type: string, size: 2", `"\u0000"`, "!no NUL"},
+		{"type: string, size: 2", "\"\xda\"", "!not UTF-8"},
 		{"type: bytes, size: 2", `"00"`, "!2 bytes in hexadecimal"},
 		{"type: bytes, max_size: 2", `"0g"`, "!hexadecimal"},
 		{"type: u8, count: 2", "[1]", "!a list of 2"},
