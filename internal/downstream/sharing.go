@@ -2,7 +2,6 @@ package downstream
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -139,16 +138,16 @@ func (s *Server) runningLocked() (n int) {
 // whether there was one. The longest idle goes whose client has no session, or else of a
 // peer or a controller that would still have no fewer than p.
 func (s *Server) evictLocked(p mcp.Principal) bool {
-	held := make(map[mcp.Principal]int)
-	for _, own := range s.isolated {
-		held[own[0].owner.Principal.Party()] += len(own)
-	}
-	evicted := cmp.Or(
-		s.longestIdleLocked(func(c *mcp.Caller) bool { return s.sessionListenerLocked(c.ID) == nil }),
-		s.longestIdleLocked(func(c *mcp.Caller) bool {
+	evicted := s.longestIdleLocked(func(c *mcp.Caller) bool { return s.sessionListenerLocked(c.ID) == nil })
+	if evicted == nil {
+		held := make(map[mcp.Principal]int)
+		for _, own := range s.isolated {
+			held[own[0].owner.Principal.Party()] += len(own)
+		}
+		evicted = s.longestIdleLocked(func(c *mcp.Caller) bool {
 			return c.Principal != mcp.Local && held[c.Principal.Party()] > held[p.Party()]+1
-		}),
-	)
+		})
+	}
 	if evicted != nil {
 		s.dropLocked(evicted)
 	}
