@@ -144,20 +144,6 @@ func TestLimitOnSubservers(t *testing.T) {
 	})
 }
 
-func TestAPeersStreamsShareAnAccountUntilTheLastEnds(t *testing.T) {
-	var all inUse[peer.ID, *jsonrpc.Account]
-	first, leaveFirst := all.join("a", jsonrpc.NewAccount)
-	other, leaveOther := all.join("b", jsonrpc.NewAccount)
-	_, leaveSecond := all.join("a", jsonrpc.NewAccount)
-	leaveFirst()
-	third, leaveThird := all.join("a", jsonrpc.NewAccount)
-	leaveOther()
-	leaveSecond()
-	if leaveThird(); first != third || first == other || len(all.byKey) > 0 {
-		t.Errorf("the accounts are %p, %p and %p, and %d are left", first, third, other, len(all.byKey))
-	}
-}
-
 func TestLimitOnABatchTool(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		root := w.bare("root")
@@ -250,7 +236,10 @@ func TestAGreedyPeerHasOnlyItsShareOfTheWayDown(t *testing.T) {
 		close(finish)
 		calls.Wait()
 		equal(t, arrived.Load(), share+1)
-		equal(t, len(nodes[0].at("n1").shares.byKey), 0)
+		for _, name := range []string{"greedy", "modest"} {
+			_, users, _ := nodes[0].at("n1").shares.Join(mcp.Principal{Peer: name}, newShare)
+			equal(t, users, 1)
+		}
 	})
 }
 

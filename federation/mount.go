@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/mcpmesh/mcpmesh/internal/inuse"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/meter"
@@ -33,7 +34,7 @@ type mount struct {
 
 	catalogs [kinds]*catalog
 	events   *eventQueue
-	shares   inUse[mcp.Principal, *semaphore.Weighted] // of the way to the server
+	shares   inuse.Map[mcp.Principal, *semaphore.Weighted] // of the way to the server
 	profile  atomic.Pointer[profile]
 }
 

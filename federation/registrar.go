@@ -28,7 +28,7 @@ const (
 // Serve serves a stream that a peer has opened. If the peer registers on it, the
 // two change roles, and Serve returns while the Tree goes on as the client.
 func (t *Tree) Serve(ctx context.Context, stream Stream, opts upstream.Options) {
-	account, leave := t.accounts.join(stream.Peer(), jsonrpc.NewAccount)
+	account, _, leave := t.accounts.Join(stream.Peer(), jsonrpc.NewAccount)
 	defer leave()
 	w := &watched{Stream: stream, account: account}
 	upstream.ServeStream(ctx, w, opts)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
 // maxForwarded is how much one peer or controller may have in flight to the next node. That
@@ -18,15 +19,13 @@ func newShare() *semaphore.Weighted { return semaphore.NewWeighted(maxForwarded)
 // sendWithinShare sends req once its principal's earlier requests leave room for it.
 func (m *mount) sendWithinShare(ctx context.Context, req *mcp.Request) (*jsonrpc.Message, error) {
 	cost := req.Cost()
-	room, leave := m.shares.join(req.Caller.Principal.Party(), newShare)
+	room, _, leave := m.shares.Join(req.Caller.Principal.Party(), newShare)
 	defer leave()
-	if !room.TryAcquire(cost) {
-		full := jsonrpc.ErrRefused.Because("too many of this caller's requests are in flight to %s", m.Segment)
-		waiting, cancel := context.WithTimeoutCause(ctx, mcp.ToolTimeout, full)
-		defer cancel()
-		if room.Acquire(waiting, cost) != nil {
-			return nil, context.Cause(waiting)
+	if !wait.Acquire(ctx, room, cost, mcp.ToolTimeout) {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
 		}
+		return nil, jsonrpc.ErrRefused.Because("too many of this caller's requests are in flight to %s", m.Segment)
 	}
 	defer room.Release(cost)
 	return m.deliver(ctx, req)

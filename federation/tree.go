@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/mcpmesh/mcpmesh/internal/control"
+	"github.com/mcpmesh/mcpmesh/internal/inuse"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
@@ -82,7 +83,7 @@ type Tree struct {
 	cancel context.CancelFunc
 	wg     sync.WaitGroup
 
-	accounts inUse[peer.ID, *jsonrpc.Account] // each counts what all of a peer's streams hold
+	accounts inuse.Map[peer.ID, *jsonrpc.Account] // each counts what all of a peer's streams hold
 
 	uplinks     []*uplink
 	leaving     context.Context // ends with Leave

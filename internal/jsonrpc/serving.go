@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
 // Bounds on what one side can make the other hold.
@@ -82,15 +84,12 @@ func (p *Peer) admit(cost int64) bool {
 }
 
 func (p *Peer) take(budget *semaphore.Weighted, cost int64) bool {
-	admitted := budget.TryAcquire(cost)
 	// Waiting for ever, or again for each message, could be a deadlock: what is
 	// in flight may need an answer or a cancellation that is queued behind them.
-	if !admitted && !p.jammed.Load() {
-		ctx, cancel := context.WithTimeout(p.ctx, admitTimeout)
-		defer cancel()
-		admitted = budget.Acquire(ctx, cost) == nil
+	if p.jammed.Load() {
+		return budget.TryAcquire(cost)
 	}
-	return admitted
+	return wait.Acquire(p.ctx, budget, cost, admitTimeout)
 }
 
 func (p *Peer) release(cost int64) {

@@ -14,6 +14,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/trace"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
+	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
 // Bounds on the requests being served.
@@ -86,7 +87,7 @@ func (h *Handler) post(w http.ResponseWriter, r *http.Request, opts upstream.Opt
 		cost = jsonrpc.MaxSize / 4
 	}
 	for _, room := range h.roomFor(opts.Principal) {
-		if !admit(r.Context(), room, cost) {
+		if !wait.Acquire(r.Context(), room, cost, admitTimeout) {
 			fail(w, http.StatusServiceUnavailable, nil, jsonrpc.ErrRefused.Because("too many requests are in flight"))
 			return
 		}
@@ -134,15 +135,6 @@ func (h *Handler) accountFor(p mcp.Principal) *jsonrpc.Account {
 		return nil
 	}
 	return h.shareOf(p.Controller).account
-}
-
-func admit(ctx context.Context, room *semaphore.Weighted, cost int64) bool {
-	if room.TryAcquire(cost) {
-		return true
-	}
-	ctx, cancel := context.WithTimeout(ctx, admitTimeout)
-	defer cancel()
-	return room.Acquire(ctx, cost) == nil
 }
 
 // readMessage returns the message in r's body, or answers r and returns nil.

@@ -4,6 +4,8 @@ package wait
 import (
 	"context"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 )
 
 // Sleep waits for d, and reports whether ctx is still live.
@@ -13,6 +15,16 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
+}
+
+// Acquire takes n of s, waiting at most d for that, and reports whether it has.
+func Acquire(ctx context.Context, s *semaphore.Weighted, n int64, d time.Duration) bool {
+	if s.TryAcquire(n) { // spares the timer
+		return true
+	}
+	ctx, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	return s.Acquire(ctx, n) == nil
 }
 
 // A Signal wakes one goroutine. Signals that it has not yet taken count as one.

@@ -1,0 +1,22 @@
+package inuse
+
+import "testing"
+
+func TestUsersShareAValueUntilTheLastLeaves(t *testing.T) {
+	var m Map[string, *int]
+	create := func() *int { return new(int) }
+	first, _, leaveFirst := m.Join("a", create)
+	other, _, leaveOther := m.Join("b", create)
+	_, _, leaveSecond := m.Join("a", create)
+	leaveFirst()
+	third, users, leaveThird := m.Join("a", create)
+	if first != third || first == other || users != 2 {
+		t.Errorf("the values are %p, %p and %p, and the last has %d users", first, other, third, users)
+	}
+	leaveOther()
+	leaveSecond()
+	leaveThird()
+	if len(m.byKey) > 0 {
+		t.Errorf("%d values are left", len(m.byKey))
+	}
+}
