@@ -236,10 +236,7 @@ func TestAGreedyPeerHasOnlyItsShareOfTheWayDown(t *testing.T) {
 		close(finish)
 		calls.Wait()
 		equal(t, arrived.Load(), share+1)
-		for _, name := range []string{"greedy", "modest"} {
-			_, users, _ := nodes[0].at("n1").shares.Join(mcp.Principal{Peer: name}, newShare)
-			equal(t, users, 1)
-		}
+		equal(t, nodes[0].at("n1").shares.Len(), 0)
 	})
 }
 

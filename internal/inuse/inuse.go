@@ -38,3 +38,10 @@ func (m *Map[K, V]) Join(key K, create func() V) (_ V, users int, leave func()) 
 		}
 	}
 }
+
+// Len returns how many keys have users.
+func (m *Map[K, V]) Len() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.byKey)
+}

@@ -13,10 +13,13 @@ func TestUsersShareAValueUntilTheLastLeaves(t *testing.T) {
 	if first != third || first == other || users != 2 {
 		t.Errorf("the values are %p, %p and %p, and the last has %d users", first, other, third, users)
 	}
+	if m.Len() != 2 {
+		t.Errorf("%d keys have users, want 2", m.Len())
+	}
 	leaveOther()
 	leaveSecond()
 	leaveThird()
-	if len(m.byKey) > 0 {
-		t.Errorf("%d values are left", len(m.byKey))
+	if m.Len() > 0 {
+		t.Errorf("%d values are left", m.Len())
 	}
 }

@@ -30,7 +30,7 @@ func TestALaneIsAPrincipalsWhileItIsInIt(t *testing.T) {
 	for _, leave := range leaves {
 		leave()
 	}
-	if _, calls, _ := s.Join(mcp.Principal{Controller: "a"}); calls != 1 {
-		t.Errorf("%d calls are left in a lane", calls-1)
+	if s.lanes.Len() != 0 {
+		t.Errorf("%d lanes are left", s.lanes.Len())
 	}
 }
