@@ -20,6 +20,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -217,7 +218,7 @@ func TestRecordsAreSignedAgainAsTheClockMoves(t *testing.T) {
 }
 
 func TestSchedule(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var rounds atomic.Int32
 		var succeed atomic.Bool
 		urgent, routine := wait.NewSignal(), wait.NewSignal()

@@ -13,9 +13,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"context"
-	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitsOfARecord(t *testing.T) {
@@ -55,7 +55,7 @@ func TestLimitsOfAnExchange(t *testing.T) {
 
 // simulate runs f on a fake clock, with hosts that are joined by pipes.
 func simulate(t *testing.T, f func(t *testing.T, newHost func() host.Host)) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		t.Cleanup(func() { time.Sleep(time.Minute) }) // for libp2p's last goroutines
 		var p pipes
 		f(t, func() host.Host {

@@ -16,6 +16,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	dns "golang.org/x/net/dns/dnsmessage"
 
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -113,7 +114,7 @@ func TestReachableAt(t *testing.T) {
 }
 
 func TestWhichSightingsAreReported(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var got []ma.Multiaddr
 		busy := false
 		b := &beacon{
@@ -147,7 +148,7 @@ func TestWhichSightingsAreReported(t *testing.T) {
 }
 
 func TestSpeak(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var queries, answers atomic.Int32
 		asked := wait.NewSignal()
 		go speak(t.Context(), asked, func() { queries.Add(1) }, func() { answers.Add(1) })

@@ -9,6 +9,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/federation"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // guardedLab returns a node that has lab below it, with the servers arm and vault.
@@ -53,7 +54,7 @@ func TestGuardedWhatIsListedIsWhatCanBeCalled(t *testing.T) {
 }
 
 func TestGuardedAServersScopeBindsEveryone(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		n := guardedRouter(t, "lab", false)
 		arm := n.serve(federation.Mount{Segment: "arm", Limits: policy.Limits{Scope: policy.Read}})
 		n.serve(federation.Mount{Segment: "off", Limits: policy.Limits{Scope: policy.None}})
@@ -66,7 +67,7 @@ func TestGuardedAServersScopeBindsEveryone(t *testing.T) {
 }
 
 func TestGuardedAGrantToAParentBoundsAllAboveIt(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		top, lab := guardedLab(t)
 		lab.grants[top.peer()] = &policy.Grant{Limits: policy.Limits{Scope: policy.Read}, Allow: []string{"arm"}}
 		top.adopt(lab)
@@ -109,7 +110,7 @@ func TestGuardedAHiddenServerShowsNothing(t *testing.T) {
 }
 
 func TestGuardedDenyingAToolHidesNoResource(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		top, lab := guardedLab(t)
 		top.adopt(lab)
 		top.grants[mcp.Local] = &policy.Grant{Deny: []string{"lab.arm.wipe", "lab.vault.s*"}}
@@ -118,7 +119,7 @@ func TestGuardedDenyingAToolHidesNoResource(t *testing.T) {
 }
 
 func TestGuardedTokens(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		_, lab := guardedLab(t)
 		p := mcp.Principal{Controller: "nms"}
 		lab.grants[p] = safetyMust(policy.ParseScope("tool:arm.*et uri:vault://doc"))

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/federation"
@@ -14,6 +13,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // records returns those that match, from a log that must be intact.
@@ -36,7 +36,7 @@ func safetyDecisions(records []audit.Record) string {
 }
 
 func TestGuardedEachDecisionIsRecorded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, true)
 		n, c := nodes[0], nodes[0].client(mcp.Local)
 		n.grants[mcp.Local] = &policy.Grant{Limits: policy.Limits{Budget: policy.Budget{policy.MutableCalls: 1}}, Deny: []string{"arm.root"}}
@@ -71,7 +71,7 @@ response arm.set budget_exceeded error`)
 }
 
 func TestGuardedACallCanBeFollowedAcrossNodes(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, _, _ := guardedPath(t, false, false)
 		c := nodes[0].client(mcp.Local)
 		c.call("n1.arm.get").has("ran get")
@@ -88,7 +88,7 @@ func TestGuardedACallCanBeFollowedAcrossNodes(t *testing.T) {
 }
 
 func TestGuardedAServersQuestionIsRecorded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, false)
 		arm.answer = func(req *mcp.Request) (*jsonrpc.Message, error) {
 			return req.Client.Ask(t.Context(), &jsonrpc.Message{ID: []byte("7"), Method: "elicitation/create"}, nil)
@@ -99,7 +99,7 @@ func TestGuardedAServersQuestionIsRecorded(t *testing.T) {
 }
 
 func TestGuardedTheEndOfASubscriptionIsNoError(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, _, _ := guardedPath(t, false)
 		n, c := nodes[0], nodes[0].client(mcp.Local)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -112,7 +112,7 @@ func TestGuardedTheEndOfASubscriptionIsNoError(t *testing.T) {
 }
 
 func TestGuardedALookThatTellsNothingNewIsRecordedHourly(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, _, _ := guardedPath(t, false, true)
 		c := nodes[0].client(mcp.Local)
 		look := func(times, recorded int) {
@@ -135,7 +135,7 @@ func TestGuardedALookThatTellsNothingNewIsRecordedHourly(t *testing.T) {
 }
 
 func TestGuardedNoRequestSpoilsTheLog(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, _, _ := guardedPath(t, false)
 		nodes[0].client(mcp.Local).in("arm."+strings.Repeat("x", 3<<20)).request("acme/\n", `{"name":"\ud800\n"}`)
 		safetyEqual(t, len(nodes[0].records(audit.Filter{})), 2)

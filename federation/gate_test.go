@@ -10,6 +10,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/policy"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // guardedPath returns nodes n0, n1 and so on, each with the next below it. The last
@@ -74,7 +75,7 @@ func TestGuardedSpellingsAndViewsMeetOneHold(t *testing.T) {
 }
 
 func TestGuardedADottedNameCannotPassForAnother(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, true, false)
 		arm.change(func() { arm.tools["a_b"] = safetyReads })
 		time.Sleep(time.Second)
@@ -85,7 +86,7 @@ func TestGuardedADottedNameCannotPassForAnother(t *testing.T) {
 }
 
 func TestGuardedCollectingStartsNothing(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, true, true)
 		c := nodes[0].client(mcp.Local)
 		for _, tool := range []string{"wipe", "set"} {
@@ -101,7 +102,7 @@ func TestGuardedCollectingStartsNothing(t *testing.T) {
 }
 
 func TestGuardedAServerCannotKeepAGateOpen(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, true, false)
 		arm.answer = func(req *mcp.Request) (*jsonrpc.Message, error) {
 			return req.Reply([]byte(`{"_meta":{"x-mcpax-confirmation":{"status":"confirmation_required","id":"made-up"}}}`)), nil
@@ -152,7 +153,7 @@ func TestGuardedReclassification(t *testing.T) {
 }
 
 func TestGuardedOneServerOfAnOpenNode(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, _, _ := guardedPath(t, false)
 		nodes[0].serve(federation.Mount{Segment: "press", Gated: true})
 		c := nodes[0].client(mcp.Local)
@@ -162,7 +163,7 @@ func TestGuardedOneServerOfAnOpenNode(t *testing.T) {
 }
 
 func TestGuardedApprovalOpensNothingElse(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		nodes, arm, _ := guardedPath(t, true)
 		agent, owner := mcp.Principal{Peer: "agent"}, nodes[0].client(mcp.Local)
 		id := nodes[0].client(agent).call("arm.wipe").held()
@@ -184,7 +185,7 @@ func TestGuardedApprovalOpensNothingElse(t *testing.T) {
 }
 
 func TestGuardedWhoSeesAHeldCall(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		n := guardedRouter(t, "laptop", true)
 		n.serve(federation.Mount{Segment: "arm"})
 		n.serve(federation.Mount{Segment: "own", Visible: func(p mcp.Principal) bool { return p == mcp.Local }})

@@ -25,6 +25,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
 	"github.com/mcpmesh/mcpmesh/internal/store"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // This file is the fixture for gates, scopes, budgets and the audit log: routers
@@ -300,5 +301,5 @@ func safetyEqual[T comparable](t *testing.T, got, want T) {
 }
 
 func safetyRun(t *testing.T, name string, f func(*testing.T)) {
-	t.Run(name, func(t *testing.T) { synctest.Test(t, f) })
+	t.Run(name, func(t *testing.T) { fakeclock.Test(t, f) })
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/policy"
 	"github.com/mcpmesh/mcpmesh/internal/store"
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
 )
 
@@ -42,7 +43,7 @@ type world struct {
 // inWorld runs f on a fake clock, which also fails it if a goroutine is left.
 func inWorld(t *testing.T, f func(*testing.T, *world)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) { f(t, newWorld(t)) })
+	fakeclock.Test(t, func(t *testing.T) { f(t, newWorld(t)) })
 }
 
 func newWorld(t testing.TB) *world { return newWorldOn(t, t) }

@@ -18,7 +18,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
@@ -30,6 +29,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // An edited node runs in this process, and has its file rewritten.
@@ -463,7 +463,7 @@ func TestCallsFinishOnAServerThatIsRemoved(t *testing.T) {
 }
 
 func TestHalfWrittenFileIsNotApplied(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var (
 			path     = filepath.Join(t.TempDir(), "config.yaml")
 			seen     []look

@@ -16,6 +16,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLargestFrameBothWays(t *testing.T) {
@@ -36,7 +37,7 @@ func TestLargestFrameBothWays(t *testing.T) {
 }
 
 func TestConcurrentWritersDoNotInterleave(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, accepted := inMemory(t)()
 		const writers = 8
 		for n := range byte(writers) {
@@ -57,7 +58,7 @@ func TestSilenceWithinAFrame(t *testing.T) {
 		"incomplete frame: nothing came for 10s after 0 of 16777216 bytes":  prefix(MaxFrameSize),
 		"incomplete frame: nothing came for 10s after 1 of 9 bytes":         append(prefix(9), '{'),
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			dialled, accepted := inMemory(t)()
 			runEndpoint(t, accepted, func() {})
 			start := time.Now()
@@ -72,7 +73,7 @@ func TestSilenceWithinAFrame(t *testing.T) {
 }
 
 func TestSlowFramesAndSilenceBetweenThemAreFine(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, accepted := inMemory(t)()
 		written := background(func() error {
 			for _, b := range append(prefix(3), "one"...) {
@@ -93,7 +94,7 @@ func TestSlowFramesAndSilenceBetweenThemAreFine(t *testing.T) {
 }
 
 func TestReceiving(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, accepted := inMemory(t)()
 		runEndpoint(t, accepted, func() {})
 		for i, b := range append(prefix(2), "{}"...) {
@@ -106,7 +107,7 @@ func TestReceiving(t *testing.T) {
 }
 
 func TestBackpressure(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		open := inMemory(t)
 		dialled, unread := open()
 		start := time.Now()
@@ -132,7 +133,7 @@ func TestBackpressure(t *testing.T) {
 }
 
 func TestCloseEndsBlockedReadAndWrite(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, _ := inMemory(t)()
 		written := background(func() error { return dialled.WriteFrame(make([]byte, 1<<20)) })
 		read := background(func() error { _, err := dialled.ReadFrame(); return err })
@@ -144,7 +145,7 @@ func TestCloseEndsBlockedReadAndWrite(t *testing.T) {
 }
 
 func TestCloseLetsAFrameEnd(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, accepted := inMemory(t)()
 		written := background(func() error { return dialled.WriteFrame(make([]byte, 1<<20)) })
 		synctest.Wait()

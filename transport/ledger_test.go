@@ -15,11 +15,12 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func onFakeClockInBothEras(t *testing.T, test func(t *testing.T, revision string)) {
 	inBothEras(t, func(t *testing.T, revision string) {
-		synctest.Test(t, func(t *testing.T) { test(t, revision) })
+		fakeclock.Test(t, func(t *testing.T) { test(t, revision) })
 	})
 }
 
@@ -31,7 +32,7 @@ func expectElapsed(t *testing.T, start time.Time, want time.Duration) {
 }
 
 func TestRequestTimeout(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dialled, accepted := inMemory(t)()
 		dialled.redial = func(context.Context) (*Conn, error) { return nil, ErrRefused }
 		start := time.Now()
@@ -66,7 +67,7 @@ func TestToolTimeout(t *testing.T) {
 }
 
 func TestWaitingOnAPersonStopsTheClock(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		c, _ := newService().inMemory(t)
 		session := connect(t, c, mcp.LastHandshake, &sdk.ClientOptions{
 			ElicitationHandler: func(context.Context, *sdk.ElicitRequest) (*sdk.ElicitResult, error) {
@@ -116,7 +117,7 @@ func TestSubscriptionKeepsAStreamOpen(t *testing.T) {
 }
 
 func TestShutdownCancelsCallsThatDoNotFinish(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := newService()
 		dialled, accepted := inMemory(t)()
 		ctx, stop := context.WithCancel(t.Context())
@@ -142,7 +143,7 @@ func rawClient(t *testing.T, s *service) *Conn {
 const callWait = `"id":1,"method":"tools/call","params":{"name":"wait"}`
 
 func TestClientThatFinishedSendingGetsItsReplies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := newService()
 		c := rawClient(t, s)
 		send(t, c, callWait)
@@ -157,7 +158,7 @@ func TestClientThatFinishedSendingGetsItsReplies(t *testing.T) {
 }
 
 func TestCancelledCallGetsNoResponse(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := newService()
 		c := rawClient(t, s)
 		send(t, c, callWait)
@@ -170,7 +171,7 @@ func TestCancelledCallGetsNoResponse(t *testing.T) {
 }
 
 func TestWhatTheSDKCannotTakeIsRefused(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		c := rawClient(t, newService())
 		check(t, c.WriteFrame([]byte(`[{"jsonrpc":"2.0","id":1,"method":"ping"}]`)))
 		expectRefusal(t, c, "null", nil, "batches are not supported")
@@ -190,7 +191,7 @@ func bareConnection(t *testing.T) (sdk.Connection, *Conn) {
 func sdkID(n float64) sdkrpc.ID { return must(sdkrpc.MakeID(n)) }
 
 func TestRequestsInFlightAreBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		conn, other := bareConnection(t)
 		for id := range 4096 {
 			send(t, other, fmt.Sprintf(`"id":%d,"method":"m"`, id))
@@ -205,7 +206,7 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 }
 
 func TestUnusableMessageFailsOnlyItsCall(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		conn, other := bareConnection(t)
 		outcome := func(params string, reply func()) error {
 			written := background(func() error {
@@ -236,7 +237,7 @@ func TestUnusableMessageFailsOnlyItsCall(t *testing.T) {
 }
 
 func TestCallerCanGiveUpOnAPeerThatIsNotReading(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		conn, other := bareConnection(t)
 		big := &sdkrpc.Request{ID: sdkID(1), Method: "m", Params: []byte(`["` + strings.Repeat("x", 2*writeChunk) + `"]`)}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)

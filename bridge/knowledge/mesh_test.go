@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
@@ -17,6 +16,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // route returns a router with servers mounted. Only the owner sees one named private.
@@ -116,7 +116,7 @@ func (s scripted) Serve(_ context.Context, req *mcp.Request) (*jsonrpc.Message, 
 }
 
 func TestSharesThatFailAreNamedWithinTheDeadline(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		answer := func(uri string, passages int) func(jsonrpc.Object) string {
 			return func(jsonrpc.Object) string {
 				return fmt.Sprintf(`{"structuredContent":{"pending":1,"statistics":{"passages":%d},"hits":[{"path":"a.md","uri":%q,"sha256":"%064d"}]}}`, passages, uri, 0)

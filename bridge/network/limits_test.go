@@ -17,6 +17,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -33,7 +34,7 @@ func TestLimitOfAReading(t *testing.T) {
 func TestLimitOnTheTimeOfAReadingOrACommand(t *testing.T) {
 	// At the limit itself, two timers would race.
 	for takes, inTime := range map[time.Duration]bool{readTimeout - 1: true, readTimeout + 1: false} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			f := withInterfaces()
 			f.delay = takes
 			_, reading := newRig(t, f, "").try(mcp.MethodRead, uriParams("mcp://r1/"+backend.Interfaces))
@@ -56,7 +57,7 @@ func TestLimitOnTheOutputOfACommand(t *testing.T) {
 
 // To compress so much would be slow, so all but the end of the file is filled before.
 func TestLimitOfABundle(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) { // in which an archive has the same time, and so size, each time
+	fakeclock.Test(t, func(t *testing.T) { // in which an archive has the same time, and so size, each time
 		r := newRig(t, withInterfaces(), "")
 		packAfter := func(before []byte) (int, error) {
 			file, _, err := appendArchive(before, r.cfg.Name, r.parts(t.Context()), func(int, int) {})
@@ -79,7 +80,7 @@ func TestLimitOnSubscriptions(t *testing.T) {
 }
 
 func TestLimitOnCallsAtOnce(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, withInterfaces(), "")
 		synctest.Wait()
 		slow := queued(r.Device, func(struct{}, context.Context, probe.Progress) (bool, error) {
@@ -107,7 +108,7 @@ func TestLimitOnCallsAtOnce(t *testing.T) {
 }
 
 func TestAGreedyCallerHasOnlyItsShareOfThePlaces(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		f := withInterfaces()
 		f.delay = 2 * queueTimeout
 		r := newRig(t, f, "commands: [show version]")

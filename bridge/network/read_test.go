@@ -18,6 +18,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 const interfacesURI = "mcp://r1/ietf-interfaces:interfaces"
@@ -151,7 +152,7 @@ func (r rig) watch(f mcp.Filter) (mcp.Filter, func() string) {
 }
 
 func TestSubscription(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, withInterfaces(), "")
 		r.caller = &mcp.Caller{Revision: mcp.Stateless}
 		const uri = interfacesURI + "/interface=ge-0%2F0%2F0"
@@ -175,7 +176,7 @@ func TestSubscription(t *testing.T) {
 }
 
 func TestSubscriptionsShareAReading(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		const subscriptions, polls = 20, 6
 		r := newRig(t, withInterfaces(), "poll: 10s")
 		var heard func() string
@@ -189,7 +190,7 @@ func TestSubscriptionsShareAReading(t *testing.T) {
 }
 
 func TestOneBundleAtATime(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, withInterfaces(), "")
 		var meanwhile error
 		_, err := r.bundle(t.Context(), func(done, _ int) {
@@ -206,7 +207,7 @@ func TestOneBundleAtATime(t *testing.T) {
 }
 
 func TestDeviceThatComesLate(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		f := withInterfaces()
 		f.down = true
 		r := newRig(t, f, "")

@@ -8,12 +8,12 @@ import (
 	"net"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/modbus"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 const meter = `tools:
@@ -97,7 +97,7 @@ func (l *rtuLine) unit(t *testing.T, n int) client {
 func TestRTUNeverTakesALateReplyForAnothers(t *testing.T) {
 	t.Parallel()
 	for delay := 300 * time.Millisecond; delay < 20*time.Second; delay += 450 * time.Millisecond {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			line := newRTULine()
 			c := line.unit(t, 1)
 			c.want("volts", `{}`, `{"n":231}`)
@@ -118,7 +118,7 @@ func TestRTUNeverTakesALateReplyForAnothers(t *testing.T) {
 }
 
 func TestRTUDoesNotRepeatAWrite(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		line := newRTULine()
 		c := line.unit(t, 1)
 		c.wantError("missing", `{}`, "status 2: illegal data address")
@@ -130,7 +130,7 @@ func TestRTUDoesNotRepeatAWrite(t *testing.T) {
 }
 
 func TestRTUUnitsShareALine(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		line := newRTULine()
 		first, second := line.unit(t, 1), line.unit(t, 2)
 		second.want("volts", `{}`, `{"n":232}`)

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/sim"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A noisy port damages one in a hundred of the frames that are written to it.
@@ -111,7 +111,7 @@ func TestABabblingStub(t *testing.T) {
 }
 
 func TestAStubThatStopsReading(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, faithful)
 		r.behave(func(*rig, link.Message) []link.Message {
 			<-t.Context().Done()

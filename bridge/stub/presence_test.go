@@ -13,6 +13,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/sim"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // changes returns a function that says whether the list has changed since it last did.
@@ -85,7 +86,7 @@ func TestThreeMissedHeartbeats(t *testing.T) {
 }
 
 func TestASilentConnectionIsOpenedAgain(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "link: uart:tcp://bridge:4000\n", mute)
 		port, _ := r.ends()
 		time.Sleep(reopenAfter + 5*time.Second)
@@ -96,7 +97,7 @@ func TestASilentConnectionIsOpenedAgain(t *testing.T) {
 }
 
 func TestAStubThatIgnoresHeartbeats(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, legacy)
 		r.wantState(online)
 		r.want("read_sensor", `{}`, `{"celsius":21.5}`)
@@ -116,7 +117,7 @@ func TestAStubThatIgnoresHeartbeats(t *testing.T) {
 }
 
 func TestPolling(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "poll: read_sensor\n"+sim.TableConfig, legacy)
 		time.Sleep(time.Minute)
 		r.wantState(online)
@@ -148,7 +149,7 @@ func TestABoardThatResetsWhenItsPortOpens(t *testing.T) {
 		r.want("dispense", `{"ml":5}`, `{"total_ml":5}`)
 		equal(t, "the banner was counted", r.Status().Counters.Damaged > 0, true)
 	})
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		newRig(t, sim.TableConfig, booting(1900*time.Millisecond, legacy)).want("dispense", `{"ml":5}`, `{"total_ml":5}`)
 		r := newRig(t, "boot: 10s\n"+sim.TableConfig, booting(10*time.Second, legacy))
 		equal(t, "heartbeats during the boot", len(r.requests(link.Heartbeat)), 0)

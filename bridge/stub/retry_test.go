@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/sim"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestARetryKeepsItsNumberAndRunsOnce(t *testing.T) {
@@ -23,7 +24,7 @@ func TestARetryKeepsItsNumberAndRunsOnce(t *testing.T) {
 }
 
 func TestWithNoPromiseOnlyIdempotentToolsAreRetried(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, losing(2, legacy))
 		r.wantError("dispense", `{"ml":5}`, "Request timeout", "may have run")
 		equal(t, "calls on the wire", len(r.requests(link.Call)), 1)
@@ -34,7 +35,7 @@ func TestWithNoPromiseOnlyIdempotentToolsAreRetried(t *testing.T) {
 }
 
 func TestAnsweringHeartbeatsIsNoPromise(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, losing(1, func(r *rig, m link.Message) []link.Message {
 			if m.Kind == link.Heartbeat {
 				return []link.Message{m} // its echo

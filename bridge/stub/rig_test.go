@@ -18,6 +18,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m, goleak.IgnoreCurrent()) }
@@ -48,7 +49,7 @@ func eachProfile(t *testing.T, f func(t *testing.T, keys string)) {
 	for name, keys := range map[string]string{"table": sim.TableConfig, "self-describing": sim.SelfDescribingConfig} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			synctest.Test(t, func(t *testing.T) { f(t, keys) })
+			fakeclock.Test(t, func(t *testing.T) { f(t, keys) })
 		})
 	}
 }

@@ -18,10 +18,11 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestDefinition(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		tools, err := newRig(t, sim.TableConfig, faithful).list()
 		if err != nil {
 			t.Fatal(err)
@@ -86,7 +87,7 @@ func TestBadArgumentsStayOffTheWire(t *testing.T) {
 }
 
 func TestArgumentsCannotSmuggleAFrame(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, faithful)
 		inner := link.TableFormat(config.DefaultFrame).Encode(link.Message{Kind: link.Call, Tool: 2, Seq: 9, Bytes: []byte{255}})
 		r.wantError("echo", fmt.Sprintf(`{"data":"%x"}`, inner), "spell a frame")
@@ -103,7 +104,7 @@ func TestArgumentsCannotSmuggleAFrame(t *testing.T) {
 }
 
 func TestOnlyTheIDAndTheArgumentsReachTheWire(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		ours, theirs := net.Pipe()
 		cfg := parse(t, onUART+"presence: link\n"+sim.TableConfig)
 		c := connect(t, cfg, func(context.Context) (link.Link, error) { return serialLink(ours, cfg), nil })
@@ -174,7 +175,7 @@ func (r *rig) dispenseFor(p mcp.Principal) string {
 }
 
 func TestAGreedyCallerHasOnlyItsShareOfTheQueue(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.TableConfig, faithful)
 		r.behave(slow(time.Millisecond))
 		greedy := mcp.Principal{Peer: "greedy"}
@@ -197,7 +198,7 @@ func TestAGreedyCallerHasOnlyItsShareOfTheQueue(t *testing.T) {
 }
 
 func TestACallDoesNotWaitItsTurnForEver(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "timeout: 1h\npresence: link\n"+sim.TableConfig, mute)
 		go r.call(t.Context(), "dispense", `{"ml":1}`) //nolint:errcheck // it ends with the test
 		synctest.Wait()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/sim"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // reflash gives the board other signatures, and returns its word that it has started.
@@ -47,7 +48,7 @@ func (r *rig) wantWarnings(parts ...string) {
 }
 
 func TestAStubsOwnToolsAreIrreversible(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "", faithful)
 		r.wantTools("dispense! echo! read_sensor! set_led!")
 		const everything = `{"n":-7,"x":0.1,"on":true,"text":"é\"","data":"00ff"}`
@@ -60,7 +61,7 @@ func TestAStubsOwnToolsAreIrreversible(t *testing.T) {
 }
 
 func TestTheConfigurationRenamesAndAnnotates(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, `profile: self-describing
 tools:
   - {id: 1, name: temperature, mutable: false, response: [{name: kelvin, scale: 0.01, offset: 273.15}]}
@@ -78,7 +79,7 @@ tools:
 }
 
 func TestOtherFirmwareDoesNotInheritAnAnnotation(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "profile: self-describing\ntools: [{id: 1, name: temperature, mutable: false}]", faithful)
 		changed := r.changes()
 		r.say(r.reflash("open_valve()", "temperature()"))
@@ -92,7 +93,7 @@ func TestOtherFirmwareDoesNotInheritAnAnnotation(t *testing.T) {
 }
 
 func TestAToolWithNoNameIsKnownByItsSignature(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "profile: self-describing\ntools: [{id: 5, name: level, mutable: false}]", faithful)
 		r.say(r.reflash("", "", "", "", "()->u16"))
 		r.wantTools("level")
@@ -102,7 +103,7 @@ func TestAToolWithNoNameIsKnownByItsSignature(t *testing.T) {
 }
 
 func TestAReflashThatGoesUnheard(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, sim.SelfDescribingConfig, faithful)
 		r.reflash("a()", "b()", "empty_tank(ml:u16)->total_ml:u32")
 		r.wantError("dispense", `{"ml":5}`, "other firmware", "nothing was run")
@@ -116,7 +117,7 @@ func TestAReflashThatGoesUnheard(t *testing.T) {
 }
 
 func TestAFaultyTable(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := newRig(t, "", faithful)
 		r.say(r.reflash("same()", "same()", "", "a.b()", "big(data:bytes)"))
 		r.wantTools("big! same! same_2!")

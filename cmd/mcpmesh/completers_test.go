@@ -4,10 +4,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestEveryCompleterHasACommand(t *testing.T) {
@@ -19,7 +19,7 @@ func TestEveryCompleterHasACommand(t *testing.T) {
 }
 
 func TestCompletionDoesNotWaitForAStuckNode(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		root, stuck, began := newRoot(), make(chan []choice), time.Now()
 		root.SetContext(t.Context())
 		defer close(stuck)

@@ -12,11 +12,12 @@ import (
 	"github.com/mcpmesh/mcpmesh/federation/agent"
 	"github.com/mcpmesh/mcpmesh/internal/agent/task"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // outcomeOf assigns a task to an executor, and returns why it has failed, if it has.
 func outcomeOf(t *testing.T, keys string, do agent.ExecutorFunc) (err error) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		lab := newSite(t, "lab").with("a", keys, do).with("b", "", hang).start()
 		lab.begin("t")
 		synctest.Wait()

@@ -23,6 +23,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/store"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A site is a desk with a real router and database, which can be stopped and started.
@@ -281,5 +282,5 @@ func counted(n *atomic.Int32, do agent.ExecutorFunc) agent.ExecutorFunc {
 // bubble runs a test on a fake clock, beside the others.
 func bubble(t *testing.T, f func(t *testing.T)) {
 	t.Parallel()
-	synctest.Test(t, f)
+	fakeclock.Test(t, f)
 }

@@ -13,13 +13,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/federation/agent"
 	"github.com/mcpmesh/mcpmesh/internal/agent/task"
 	"github.com/mcpmesh/mcpmesh/internal/control"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // yanglint validates the members of one of the module's nodes, as data of a type.
@@ -63,7 +63,7 @@ func TestRealYANGTraffic(t *testing.T) {
 		notifications [][]byte
 		profile       string
 	)
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		laptop, lab, l := pair(t, `alias: b, type: c, version: 1.2.3-rc.1, domain: d, management_object: e, location: f, negotiate: [feasibility, fulfillment],
 			skills: [{name: s, description: d, tags: [t], examples: [e], input_modes: [text], output_modes: [text]}], webhooks: ['http://hooks.test']`,
 			func(ctx context.Context, t *agent.Task, h agent.Host) (agent.Outcome, error) {

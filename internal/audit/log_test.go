@@ -19,6 +19,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -93,7 +94,7 @@ func TestRecords(t *testing.T) {
 }
 
 func TestARecordIsWrittenSoonAndSignedLater(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
 		l := must(Open(configIn(dir)))
 		defer l.Close()
@@ -198,7 +199,7 @@ func TestANewerLogIsRefused(t *testing.T) {
 }
 
 func TestSearch(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		dir, began := t.TempDir(), time.Now()
 		l := must(Open(configIn(dir)))
 		for _, e := range []Entry{

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -15,6 +14,7 @@ import (
 	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/transport"
 )
 
@@ -117,7 +117,7 @@ func (p *fakePeer) check(t *testing.T, opts PeerOptions) *Report {
 
 // inBubble runs a subtest on a fake clock.
 func inBubble(t *testing.T, name fault, f func(*testing.T)) {
-	t.Run(string(name), func(t *testing.T) { synctest.Test(t, f) })
+	t.Run(string(name), func(t *testing.T) { fakeclock.Test(t, f) })
 }
 
 // wantEachCanFail checks that some fault breaks each requirement of a report.
@@ -134,7 +134,7 @@ func wantEachCanFail(t *testing.T, r *Report, tables ...map[fault]string) {
 }
 
 func TestASoundPeerPasses(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		report := newFakePeer(t, "").check(t, fullPeerOptions())
 		wantSound(t, report)
 		wantEachCanFail(t, report, brokenServers, brokenPeers)
@@ -180,7 +180,7 @@ func TestAListIsReadOnlySoFar(t *testing.T) {
 }
 
 func TestOnlyToolsThatAreNamedAreCalled(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		p, opts := newFakePeer(t, ""), PeerOptions{Options: patient, DHT: fakeDHT}
 		p.check(t, opts)
 		if p.called != nil || p.guest != nil {
@@ -219,7 +219,7 @@ func TestWhatEndsARunWithNoReport(t *testing.T) {
 }
 
 func TestRequirementsCanBeChosen(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		opts := fullPeerOptions()
 		opts.Only, opts.Skip = []string{"rly", "AX-39", "P2P-9"}, []string{"RLY-6"}
 		report := newFakePeer(t, "relays for anyone").check(t, opts)
@@ -254,7 +254,7 @@ func TestEveryWaitHasABound(t *testing.T) {
 }
 
 func TestAnInterruptEndsARun(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
 		defer cancel()
 		p, began := newFakePeer(t, ""), time.Now()

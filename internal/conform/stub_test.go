@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/internal/config"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 var (
@@ -108,7 +108,7 @@ func TestEachBrokenStubIsCaught(t *testing.T) {
 
 func TestAStubRunsOnlyToolsThatAreNamed(t *testing.T) {
 	for _, selfDescribing := range []bool{false, true} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			s := newFakeStub("checks no CRC", config.UART, selfDescribing)
 			if s.check(t, patient); s.ran != nil {
 				t.Errorf("with no options it has run %v", s.ran)

@@ -6,12 +6,12 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -151,7 +151,7 @@ func TestEachBrokenSubserverIsCaught(t *testing.T) {
 }
 
 func TestNoSubserverComes(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		_, err := checkSubserver(t.Context(), nil, time.Minute, patient, func() {})
 		if err == nil || !strings.Contains(err.Error(), "no subserver has dialled in within 1m") {
 			t.Error(err)

@@ -15,7 +15,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -24,6 +23,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/config"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -163,7 +163,7 @@ func TestATokenIsBoundToItsCertificate(t *testing.T) {
 }
 
 func TestOnlyAFreshTokenOfThisNodeCounts(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		d := newDoor(t, false)
 		use := func(token string) string { return send(d, http.MethodGet, "/mcp", "bearer "+token, "", nil) }
 		sign := func(seed byte, c any) string { return must(proof.Sign(must(ssh.NewSignerFromSigner(keyOf(seed))), c)) }

@@ -9,7 +9,6 @@ import (
 	"reflect"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -17,10 +16,11 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/d2d/report"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func inWorld(t *testing.T, f func(*testing.T, *world)) {
-	synctest.Test(t, func(t *testing.T) { f(t, newWorld(t)) })
+	fakeclock.Test(t, func(t *testing.T) { f(t, newWorld(t)) })
 }
 
 func TestSessionsAreForMembers(t *testing.T) {

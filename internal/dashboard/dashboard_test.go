@@ -10,13 +10,13 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/audit"
 	"github.com/mcpmesh/mcpmesh/internal/home"
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 const (
@@ -64,7 +64,7 @@ func want(t *testing.T, what string, w *httptest.ResponseRecorder, status int) s
 }
 
 func TestTicketsAndSessions(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		d := newDashboard(t)
 		first, late := ticket(d), ticket(d)
 		want(t, "no key", post(d, "/api/status", "", ""), http.StatusUnauthorized)

@@ -2,14 +2,14 @@ package dashboard
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitsOfTicketsAndSessions(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		d := newDashboard(t)
 		for life, s := range map[time.Duration]*secrets{ticketLife: &d.tickets, sessionLife: &d.sessions} {
 			boundary.Admits(t, life-1, func(after time.Duration) bool {

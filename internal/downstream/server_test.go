@@ -15,6 +15,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/stdio"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -60,7 +61,7 @@ func expect(t *testing.T, s mcp.Server, req *mcp.Request, want string) {
 }
 
 func TestUpgradeLetsCallsFinish(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := start(t, downstream.Config{})
 		go expect(t, s, newCall(), `{"link":1,"meta":{}}`)
 		time.Sleep(time.Second)
@@ -72,7 +73,7 @@ func TestUpgradeLetsCallsFinish(t *testing.T) {
 }
 
 func TestARequestMayBringItsOwnTimeout(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s, req := start(t, downstream.Config{Timeout: 5 * time.Second}), newCall()
 		req.Timeout = time.Second
 		expect(t, s, req, "Request timeout: srv did not answer tools/call in 1s")
@@ -83,7 +84,7 @@ func TestARequestMayBringItsOwnTimeout(t *testing.T) {
 
 func TestOnlyASubserverGetsItsRouteAndPublishes(t *testing.T) {
 	for subserver, want := range map[bool]string{false: `{}`, true: `{"x-mcpax-route":["a"]}`} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			var published atomic.Bool
 			s := start(t, downstream.Config{Subserver: subserver, Publish: func(*jsonrpc.Message) { published.Store(true) }})
 			req := newCall()
@@ -96,7 +97,7 @@ func TestOnlyASubserverGetsItsRouteAndPublishes(t *testing.T) {
 }
 
 func TestAGreedyPeerGivesUpIdleProcesses(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := start(t, downstream.Config{Isolated: true, MaxClients: 4})
 		var admitted []bool
 		for i, peer := range []string{"greedy", "greedy", "greedy", "greedy", "greedy", "modest", "modest", "modest", "greedy"} {
@@ -116,7 +117,7 @@ func TestAGreedyPeerGivesUpIdleProcesses(t *testing.T) {
 
 // A peer that is slow to answer the probe is sent initialize too, and may answer both.
 func TestASlowPeerIsNoFailure(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		log := slog.New(slog.DiscardHandler)
 		s := downstream.New(downstream.Config{Name: "peer", Log: log, Peer: true, Dial: func(context.Context) (downstream.Link, error) {
 			ours, theirs := net.Pipe()

@@ -16,6 +16,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/stdio"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 )
 
@@ -41,7 +42,7 @@ func dialled(t *testing.T, revision string, work func(context.Context, *jsonrpc.
 }
 
 func TestLimitOnRoundsOfInput(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		boundary.Refuses(t, downstream.MaxRounds, "still wanted more", func(rounds int) error {
 			_, err := mcp.Result(t.Context(), dialled(t, mcp.Stateless, func(context.Context, *jsonrpc.Endpoint) string {
 				if rounds--; rounds > 0 {
@@ -55,7 +56,7 @@ func TestLimitOnRoundsOfInput(t *testing.T) {
 }
 
 func TestLimitOnTheWaitForInput(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := dialled(t, mcp.LastHandshake, func(ctx context.Context, e *jsonrpc.Endpoint) string {
 			_, _ = e.Request(ctx, &jsonrpc.Message{Method: "roots/list"})
 			return "{}"
@@ -76,7 +77,7 @@ func TestLimitOnTheWaitForInput(t *testing.T) {
 }
 
 func TestLimitOnAToolCall(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		for takes, answered := range map[time.Duration]bool{mcp.ToolTimeout - 1: true, mcp.ToolTimeout + 1: false} {
 			_, err := mcp.Result(t.Context(), dialled(t, mcp.LastHandshake, func(ctx context.Context, _ *jsonrpc.Endpoint) string {
 				wait.Sleep(ctx, takes)
@@ -103,7 +104,7 @@ func (p ponderer) Ask(ctx context.Context, m *jsonrpc.Message, _ func(*jsonrpc.M
 }
 
 func TestLimitOnAnAnswer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		for takes, want := range map[time.Duration]string{mcp.AnswerTimeout - 1: "<nil>", mcp.AnswerTimeout + 1: "no answer in"} {
 			req := newCall()
 			req.Caller.Capabilities, req.Client = jsonrpc.Value(`{"elicitation":{}}`), ponderer{req.Client, takes}

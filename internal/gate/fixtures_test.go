@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -22,6 +21,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
 	"github.com/mcpmesh/mcpmesh/internal/store"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -59,7 +59,7 @@ type bench struct {
 
 // onBench runs f on a fake clock.
 func onBench(t *testing.T, f func(*bench)) {
-	synctest.Test(t, func(t *testing.T) { f(openBench(t, t.TempDir())) })
+	fakeclock.Test(t, func(t *testing.T) { f(openBench(t, t.TempDir())) })
 }
 
 func openBench(t *testing.T, dir string) *bench {

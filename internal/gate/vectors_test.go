@@ -6,11 +6,11 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/proof"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 type vectors struct {
@@ -51,7 +51,7 @@ func TestVectors(t *testing.T) {
 		"algorithm": "not a JWT", "signature": "trusted key", "duplicate": "duplicate", "expired": "expired", "future": "future", "no_expiry": "no exp",
 		"gate": "another gate", "call": "another call", "arguments": "other arguments", "decision": "its decision", "operator": "who decided", "rollback": "rollback_s",
 	}
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Unix(v.Now, 0)))
 		for _, p := range v.Proofs {
 			if err := v.verify(p.JWT); (err == nil) != (p.Refusal == "") || err != nil && !strings.Contains(err.Error(), reasons[p.Refusal]) {

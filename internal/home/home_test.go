@@ -8,8 +8,9 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func newDir(t *testing.T) Dir { return Dir(filepath.Join(t.TempDir(), "home")) }
@@ -69,7 +70,7 @@ func TestCreateClosesTheFolder(t *testing.T) {
 }
 
 func TestLock(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		d := newDir(t)
 		if d.InUse() {
 			t.Error("a folder that does not exist is in use")

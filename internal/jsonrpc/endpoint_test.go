@@ -8,10 +8,12 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestBadMessagesDoNotEndTheConversation(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		e, other := scripted(t, gated(nil))
 		other.sendRaw("{")
 		other.expectError("null", CodeParse, "invalid JSON")
@@ -35,7 +37,7 @@ func TestBadMessagesDoNotEndTheConversation(t *testing.T) {
 }
 
 func TestLastWordsExplainAHangUp(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		e, other := scripted(t, gated(nil))
 		failure := request(t, e)
 		<-other.in
@@ -48,7 +50,7 @@ func TestLastWordsExplainAHangUp(t *testing.T) {
 }
 
 func TestOversizedMessageFailsOnlyItsCall(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		huge := make(Value, MaxSize)
 		e, other := scripted(t, serving(func(_ context.Context, m *Message, _ Sender) *Message { return m.Reply(huge) }))
 		other.send(`"id":1,"method":"m"`)
@@ -61,7 +63,7 @@ func TestOversizedMessageFailsOnlyItsCall(t *testing.T) {
 }
 
 func TestSenderCanGiveUp(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		e, other := scripted(t, gated(nil))
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -77,7 +79,7 @@ func TestSenderCanGiveUp(t *testing.T) {
 }
 
 func TestRequestsInFlightAreBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		_, other := scripted(t, gated(nil))
 		for id := range MaxServingBytes / minServingCost {
 			other.send(fmt.Sprintf(`"id":%d,"method":"wait"`, id))
@@ -98,7 +100,7 @@ func TestRequestsInFlightAreBounded(t *testing.T) {
 }
 
 func TestUnreadRepliesAreBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		big := make(Value, MaxSize-1024)
 		p := NewPeer(serving(func(_ context.Context, m *Message, _ Sender) *Message { return m.Reply(big) }), discard)
 		const room = maxBacklogBytes / MaxSize
@@ -127,7 +129,7 @@ func (c channelSender) Send(_ context.Context, m *Message) error {
 }
 
 func TestDrainFinishesRequestsInFlight(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		gate := make(chan struct{})
 		e, other := scripted(t, gated(gate))
 		other.send(`"id":1,"method":"wait"`)
@@ -153,7 +155,7 @@ func TestDrainFinishesRequestsInFlight(t *testing.T) {
 }
 
 func TestSideThatFinishedSendingGetsItsReplies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var e *Endpoint
 		asksBack := serving(func(ctx context.Context, m *Message, _ Sender) *Message {
 			_, err := e.Request(ctx, &Message{ID: Int(0), Method: "question"})
@@ -173,7 +175,7 @@ func TestSideThatFinishedSendingGetsItsReplies(t *testing.T) {
 }
 
 func TestBatchGetsOneReply(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		_, other := scripted(t, gated(nil))
 		other.sendRaw(`[` + v2(`"id":1,"method":"m"`) + `,` + v2(`"method":"n"`) + `,7]`)
 		other.expectRaw(`[` + v2(`"id":null,"error":{"code":-32600,"message":"invalid message: not a JSON object"}`) +

@@ -5,9 +5,10 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"testing/synctest"
 
 	"pgregory.net/rapid"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // relay returns a server and two clients, with a forwarder between them.
@@ -19,7 +20,7 @@ func relay(t *testing.T) (server, alice, bob script) {
 }
 
 func TestClientsWithOneIDAndTokenDoNotCollide(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		server, alice, bob := relay(t)
 		alice.send(`"id":"x","method":"a","params":{"_meta":{"progressToken":"t","k":0}}`)
 		server.expect(`"id":1,"method":"a","params":{"_meta":{"progressToken":1,"k":0}}`)
@@ -36,7 +37,7 @@ func TestClientsWithOneIDAndTokenDoNotCollide(t *testing.T) {
 }
 
 func TestProgressComesBeforeItsResult(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		server, alice, _ := relay(t)
 		progress := func(token, n int) string {
 			return fmt.Sprintf(`"method":"notifications/progress","params":{"progressToken":%d,"progress":%d}`, token, n)
@@ -62,7 +63,7 @@ func TestProgressComesBeforeItsResult(t *testing.T) {
 }
 
 func TestCancellationTravels(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		server, alice, bob := relay(t)
 		alice.send(`"id":"x","method":"a"`)
 		<-server.in
@@ -80,7 +81,7 @@ func TestCancellationTravels(t *testing.T) {
 }
 
 func TestSlowClientStallsNoOther(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		server, alice, bob := relay(t)
 		alice.send(`"id":1,"method":"a","params":{"_meta":{"progressToken":1}}`)
 		<-server.in
@@ -106,7 +107,7 @@ func TestSlowClientStallsNoOther(t *testing.T) {
 }
 
 func TestLostServerFailsCalls(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		down, server := scripted(t, gated(nil))
 		_, client := scripted(t, forwarding(down))
 		client.send(`"id":"x","method":"a"`)

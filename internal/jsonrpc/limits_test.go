@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitsOfAMessage(t *testing.T) {
@@ -56,7 +57,7 @@ func endpointOn(t *testing.T, a *Account, handler Handler) *Endpoint {
 }
 
 func TestLimitsOnBytesInFlight(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		handled := 0
 		handler := func(m *Message, out Sender) Work {
 			handled++
@@ -84,7 +85,7 @@ func TestLimitsOnBytesInFlight(t *testing.T) {
 }
 
 func TestLimitOnUnreadRepliesIsForAllConnections(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		reply := &Message{ID: Int(1), Result: Value("0")}
 		reply.Result = make(Value, 1+1<<20-reply.Size())
 		boundary.Cuts(t, maxBacklogBytes>>20, func(offered int) (kept int) {

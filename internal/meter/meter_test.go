@@ -4,10 +4,10 @@ import (
 	"io"
 	"strconv"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func result(text string) *jsonrpc.Message { return &jsonrpc.Message{Result: jsonrpc.Value(text)} }
@@ -32,7 +32,7 @@ func TestOutcomes(t *testing.T) {
 }
 
 func TestDurations(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var m Meter
 		for _, d := range []time.Duration{time.Millisecond, time.Second, time.Hour} {
 			began := m.Begin()

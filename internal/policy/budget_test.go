@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"strconv"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // spend checks a call's outcome: "", or the budget and its retry_after_ms, if any.
@@ -28,7 +28,7 @@ func spend(t *testing.T, l *Ledger, call Class, want string, accounts ...Account
 }
 
 func TestTheMinuteSlidesAndOutlivesASession(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		l, a := new(Ledger), Account{Budget: Budget{CallsPerMinute: 2}, Holder: "h", Session: "1"}
 		spend(t, l, Class{}, "", a)
 		time.Sleep(20 * time.Second)
@@ -55,7 +55,7 @@ func TestASessionsBudgets(t *testing.T) {
 }
 
 func TestALullEndsASharedSession(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		l, a := new(Ledger), Account{Budget: Budget{MutableCalls: 1, CostUnits: 5}, Holder: "h"}
 		spend(t, l, Class{Mutable: true}, "", a)
 		time.Sleep(59 * time.Minute)

@@ -4,12 +4,12 @@ import (
 	"io"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"golang.org/x/crypto/ssh"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitOfAToken(t *testing.T) {
@@ -20,7 +20,7 @@ func TestLimitOfAToken(t *testing.T) {
 }
 
 func TestLimitOnAClockThatIsAhead(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		boundary.Refuses(t, int64(Skew.Seconds()), "future", func(s int64) error {
 			return Validity{Expires: 1e10, IssuedAt: float64(time.Now().Unix() + s)}.Check()
 		})

@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A link is a connection whose server the transcript plays.
@@ -48,7 +49,7 @@ func (l *link) Close() error {
 //
 // Nobody may get a message that the transcript does not have.
 func play(t *testing.T, transcript string) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		got := map[string]chan string{"client<": make(chan string, 100), "server<": make(chan string, 100)}
 		var (
 			current *link

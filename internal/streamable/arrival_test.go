@@ -5,12 +5,13 @@ import (
 	"io"
 	"net/http"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitOnTheArrivalOfABody(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		f := newFront(t, new(backend))
 		for takes, want := range map[time.Duration]string{2*time.Minute - 1: "send initialize first", 2*time.Minute + 1: "truncated body"} {
 			body, sender := io.Pipe()

@@ -17,6 +17,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/streamable"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/transcript"
 )
 
@@ -168,7 +169,7 @@ func TestABrokenStreamIsResumedAndNotRepeated(t *testing.T) {
 
 // Closing a response early costs its connection, and with TLS that is dear.
 func TestAStreamIsReadToItsEnd(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		cutOff := make(chan error, 1)
 		s := reach(t, &faulty{bad: func(w http.ResponseWriter, r *http.Request, id jsonrpc.Value) {
 			events(w, result(id, "{}"))
@@ -183,7 +184,7 @@ func TestAStreamIsReadToItsEnd(t *testing.T) {
 }
 
 func TestAnSSEServerCannotSendPostsElsewhere(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := reach(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if r.Method != http.MethodGet {
 				t.Errorf("%s %s", r.Method, r.Host)
@@ -242,7 +243,7 @@ func TestAServerThatCannotBeDialledHasRefused(t *testing.T) {
 }
 
 func TestASecondReplyIsPassedOn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		transport, stop := transcript.HTTP(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			events(w, result(jsonrpc.Int(1), `"first"`), `data: {"jsonrpc":"2.0","method":"late"}`, result(jsonrpc.Int(1), `"second"`))
 		}))

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
@@ -17,6 +16,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/streamable"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/transcript"
 )
 
@@ -104,7 +104,7 @@ func TestEveryKindOfRemote(t *testing.T) {
 
 // The SDK's server refuses a call whose headers do not repeat its arguments.
 func TestArgumentsAreMirrored(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s := reach(t, sdk.NewStreamableHTTPHandler(sdkServer(new(atomic.Int64)), &sdk.StreamableHTTPOptions{Stateless: true}), streamable.Remote{})
 		params := jsonrpc.Members(jsonrpc.Value(`{"name":"count","arguments":{"region":"a\r\nX-Injected: 1","size":7}}`))
 		req := mcp.NewRequest(caller("2025-03-26"), mcp.MethodCallTool, params)
@@ -119,7 +119,7 @@ func TestArgumentsAreMirrored(t *testing.T) {
 }
 
 func TestAServerThatHasForgottenTheSession(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		var (
 			calls   atomic.Int64
 			current atomic.Pointer[sdk.StreamableHTTPHandler]

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A backend has a tool that says its caller's revision, and one, "slow", that
@@ -201,7 +202,7 @@ func TestSessions(t *testing.T) {
 }
 
 func TestALongCallIsKeptOpen(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		f := newFront(t, new(backend))
 		f.do("POST", slowCall, f.open("2025-11-25")).want(t, 200, ":\n\n:\n\n")
 		// A client that takes no stream just waits.
@@ -236,7 +237,7 @@ func TestHangingUpCancelsOnlyAStatelessCall(t *testing.T) {
 }
 
 func TestDrainEndsAListenWithItsResult(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		f := newFront(t, new(backend))
 		body, headers := stateless(mcp.MethodListen, `{"notifications":{"toolsListChanged":true}}`)
 		time.AfterFunc(time.Second, f.Drain)
@@ -245,7 +246,7 @@ func TestDrainEndsAListenWithItsResult(t *testing.T) {
 }
 
 func TestStatelessCallersAreToldApartByPrincipal(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		b := new(backend)
 		f := newFront(t, b)
 		body, headers := stateless("tools/call", `{"name":"quick"}`)

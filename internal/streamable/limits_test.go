@@ -17,6 +17,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
 )
 
@@ -39,7 +40,7 @@ func as(controller string) upstream.Options {
 }
 
 func TestLimitsOnSessions(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		fill := func(controller string) (opened []*session) {
@@ -65,7 +66,7 @@ func TestLimitsOnSessions(t *testing.T) {
 }
 
 func TestLimitOnAnIdleSession(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		boundary.Admits(t, sessionIdle-1, func(idle time.Duration) bool {
@@ -91,7 +92,7 @@ func TestLimitOnMessagesForAClosedStream(t *testing.T) {
 }
 
 func TestLimitsOnBodies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		// fill announces the largest bodies, and sends none of them.
@@ -180,7 +181,7 @@ func (c constant) Serve(_ context.Context, req *mcp.Request) (*jsonrpc.Message, 
 func TestAControllersUnreadRepliesCountTogether(t *testing.T) {
 	const fit = 32 // of these replies in a backlog
 	server := constant(boundary.Pad(`{"a":"…"}`, 8<<20-100))
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		h := NewHandler()
 		defer h.Close()
 		var posts sync.WaitGroup

@@ -33,6 +33,8 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/txtar"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // Run plays the transcripts in the txtar archives that glob matches.
@@ -50,7 +52,7 @@ func Run(t *testing.T, glob string) {
 		for _, f := range archive.Files {
 			for _, path := range []path{oneNode, twoNodes, twoNodesOnHTTP} {
 				t.Run(fmt.Sprint(topic, "/", f.Name, "/", path), func(t *testing.T) {
-					synctest.Test(t, func(t *testing.T) { play(t, path, string(f.Data)) })
+					fakeclock.Test(t, func(t *testing.T) { play(t, path, string(f.Data)) })
 				})
 			}
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/jsonrpc"
 	"github.com/mcpmesh/mcpmesh/internal/mcp"
 	"github.com/mcpmesh/mcpmesh/internal/stdio"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/upstream"
 )
 
@@ -90,7 +91,7 @@ func (p peer) expect(want string, after time.Duration) {
 const listenParams = `{"notifications":{},"_meta":{"` + mcp.MetaRevision + `":"2026-07-28","` + mcp.MetaCapabilities + `":{}}}`
 
 func TestAnIdleStreamIsClosed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		p := serveStream(t)
 		p.send(1, mcp.MethodCallTool, "{}")
 		p.expect("done", 10*time.Second)
@@ -100,7 +101,7 @@ func TestAnIdleStreamIsClosed(t *testing.T) {
 
 func TestASubscriptionKeepsAStreamOpen(t *testing.T) {
 	for method, params := range map[string]string{mcp.MethodSubscribe: `{"uri":"x:1"}`, mcp.MethodListen: listenParams} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			p := serveStream(t)
 			p.send(1, method, params)
 			p.expect(":1", 0)
@@ -112,7 +113,7 @@ func TestASubscriptionKeepsAStreamOpen(t *testing.T) {
 }
 
 func TestAClientThatHasFinishedSendingGetsItsReplies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		p := serveStream(t)
 		p.send(1, mcp.MethodCallTool, "{}")
 		if err := p.CloseWrite(); err != nil {
@@ -124,7 +125,7 @@ func TestAClientThatHasFinishedSendingGetsItsReplies(t *testing.T) {
 }
 
 func TestStoppingEndsListensAndFinishesCalls(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		p := serveStream(t)
 		p.send(1, mcp.MethodListen, listenParams)
 		p.expect(mcp.MethodAcknowledged, 0)
@@ -139,7 +140,7 @@ func TestStoppingEndsListensAndFinishesCalls(t *testing.T) {
 }
 
 func TestAListenHasALimit(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		p := serveStream(t)
 		uris := `{"resourceSubscriptions":` + string(jsonrpc.Strings(make([]string, 1025))) + `}`
 		p.send(1, mcp.MethodListen, strings.Replace(listenParams, "{}", uris, 1))

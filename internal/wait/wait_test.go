@@ -3,17 +3,18 @@ package wait
 import (
 	"context"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestSleepEndsWithItsContext(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
 		defer cancel()
 		start := time.Now()
@@ -27,7 +28,7 @@ func TestSleepEndsWithItsContext(t *testing.T) {
 }
 
 func TestAcquireWaitsForRoomUntilItsTimeIsUp(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		s, start := semaphore.NewWeighted(2), time.Now()
 		time.AfterFunc(3*time.Second, func() { s.Release(2) })
 		for i, want := range []struct {

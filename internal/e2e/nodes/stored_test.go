@@ -14,7 +14,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/internal/control"
@@ -23,6 +22,7 @@ import (
 	"github.com/mcpmesh/mcpmesh/internal/oauth"
 	"github.com/mcpmesh/mcpmesh/internal/store"
 	"github.com/mcpmesh/mcpmesh/internal/testbed"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // TestStoredHomesOpenWhole starts a node on each home folder that testdata/homes/store.sh
@@ -51,7 +51,7 @@ func TestStoredHomesOpenWhole(t *testing.T) {
 			held, err := gate.Decode([]byte(then.Approvals[0]))
 			check(t, err)
 			dir := home.Dir(h.restore(t))
-			synctest.Test(t, func(t *testing.T) {
+			fakeclock.Test(t, func(t *testing.T) {
 				time.Sleep(time.Until(held.CreatedAt))
 				db, err := store.Open(dir.Database())
 				check(t, err)

@@ -3,23 +3,24 @@ package membership
 import (
 	"errors"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // at runs f on a node whose clock reads so long after that of any other such call.
 func (d disk) at(t *testing.T, clock time.Duration, f func(*testing.T, *Roster)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		time.Sleep(clock)
 		f(t, d.open(t))
 	})
 }
 
 func TestRenewalIsDaily(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		admin := found(t, "admin")
 		member := admit(t, admin, "member", false)
 		first := member.Self().Expires
@@ -52,7 +53,7 @@ func TestAbsence(t *testing.T) {
 		"over a year":    {372 * day, false, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			fakeclock.Test(t, func(t *testing.T) {
 				admin := found(t, "admin")
 				laptop := admit(t, admin, "laptop", false)
 				time.Sleep(c.away)

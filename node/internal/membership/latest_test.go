@@ -2,12 +2,13 @@ package membership
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestTheLatestDateIsAnothers(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		admin := found(t, "admin")
 		if date, _ := admin.Latest(); !date.IsZero() {
 			t.Errorf("a node alone has another's date, %v", date)

@@ -4,16 +4,16 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestLimitOnTheWaitForRenewal(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		expired := func(ago time.Duration) Member { return Member{ID: "m", Expires: time.Now().Add(-ago)} }
 		boundary.Admits(t, tolerance-1, func(ago time.Duration) bool { return expired(ago).Current() })
 		boundary.Admits(t, renewable-1, func(ago time.Duration) bool { return expired(ago).Renewable() })

@@ -7,11 +7,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func TestMembersKnowEachOtherWithoutTheFounder(t *testing.T) {
@@ -80,7 +81,7 @@ func TestNamesAreUnique(t *testing.T) {
 }
 
 func TestNameGivenTwiceGoesToTheFirst(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		west := found(t, "west")
 		east := admit(t, west, "east", true)
 		first := admit(t, east, "pi", false)
@@ -103,7 +104,7 @@ func TestNameGivenTwiceGoesToTheFirst(t *testing.T) {
 }
 
 func TestNameThatSettlesAClashMayBeTakenToo(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		west := found(t, "west")
 		east := admit(t, west, "east", true)
 		late := must(peer.IDFromPrivateKey(newKey()))

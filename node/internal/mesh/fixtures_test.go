@@ -18,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/mcpmesh/mcpmesh/internal/store"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 	"github.com/mcpmesh/mcpmesh/internal/wait"
 	"github.com/mcpmesh/mcpmesh/node/internal/membership"
 )
@@ -58,7 +59,7 @@ type world struct {
 func simulate(t *testing.T, f func(*testing.T, *world)) {
 	t.Helper()
 	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		t.Cleanup(func() { time.Sleep(time.Minute) }) // for libp2p's last goroutines
 		f(t, &world{t: t, ether: ether{sockets: make(map[string]*socket), blocked: make(map[[2]string]bool)}})
 	})

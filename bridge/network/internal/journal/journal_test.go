@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A bench is a device with one setting, and the disk of its journal.
@@ -184,7 +185,7 @@ func TestJournal(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			fakeclock.Test(t, func(t *testing.T) {
 				b := &bench{t: t, value: "0"}
 				b.open(nil)
 				test(t.Context(), b)

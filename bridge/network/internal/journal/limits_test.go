@@ -4,11 +4,11 @@ import (
 	"context"
 	"log/slog"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/network/internal/backend"
 	"github.com/mcpmesh/mcpmesh/internal/testbed/boundary"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // apart makes each change to a target of its own.
@@ -19,7 +19,7 @@ func (apart) Plan(_ context.Context, id string, _ any) (backend.Plan, error) {
 }
 
 func TestLimitOnPendingChanges(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		boundary.Refuses(t, maxPending, "commit it or roll it back", func(n int) error {
 			j, err := Open(apart{&bench{t: t}}, nil, func([]byte) error { return nil }, slog.New(slog.DiscardHandler))
 			if err != nil {

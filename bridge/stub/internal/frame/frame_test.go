@@ -7,8 +7,9 @@ import (
 	"net"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 func FuzzCOBS(f *testing.F) {
@@ -102,7 +103,7 @@ func TestScanner(t *testing.T) {
 		"a frame within a frame":       {[]string{"51a.", "bc."}, gap / 2, "51a.bc."},
 		"half a frame, then the whole": {[]string{"3a", "3abc."}, time.Hour, "3abc."},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			ours, theirs := net.Pipe()
 			defer ours.Close()
 			go func() {

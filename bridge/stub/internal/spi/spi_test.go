@@ -6,11 +6,11 @@ import (
 	"io"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/frame"
 	"github.com/mcpmesh/mcpmesh/bridge/stub/internal/link"
+	"github.com/mcpmesh/mcpmesh/internal/testbed/fakeclock"
 )
 
 // A script is a Bus that clocks out the bytes it was given, and then fails.
@@ -28,7 +28,7 @@ func (s script) Transfer(out []byte) ([]byte, error) {
 }
 
 func TestPolling(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		packet := frame.Seal([]byte("hi"))
 		bus := script{bytes.NewReader(slices.Concat(
 			[]byte{9, 9, 9}, // during the request
@@ -54,7 +54,7 @@ func FuzzReceive(f *testing.F) {
 	f.Add([]byte{0, 0, 0, 0, 0, 3, 0, 0, 3, 0, 0xE1, 0xF0})
 	f.Add([]byte{0, 0, 0, 0, 0x01, 0xFD, 0, 0x01, 0xFC})
 	f.Fuzz(func(t *testing.T, miso []byte) {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			w := New(script{bytes.NewReader(miso)})
 			_ = w.Send([]byte{1}) // if that fails, so does Receive
 			packet, err := w.Receive()

@@ -1,0 +1,5 @@
+//go:build !race
+
+package fakeclock
+
+func oneProcessor() (release func()) { return func() {} }
