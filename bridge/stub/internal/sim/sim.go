@@ -130,13 +130,38 @@ func (b *Board) run(tool uint8, args []any) (results []any, status uint8) {
 		return []any{b.total}, 0
 	case tool == dispense && n <= math.MaxUint16:
 		return nil, statusTooMuch
-	case tool == echo && len(args) == 5:
-		x, _ := args[1].(float64)
-		return []any{args[0], float32(x), args[2], args[3], args[4]}, 0
-	case tool >= readSensor && tool <= echo:
+	case tool == echo:
+		return echoed(args)
+	case tool >= readSensor && tool <= dispense:
 		return nil, link.StatusBadArguments
 	}
 	return nil, link.StatusUnknownTool
+}
+
+// echoed returns the arguments of echo, if they are of its types and could have come
+// in a request that the board takes.
+func echoed(args []any) (results []any, status uint8) {
+	if len(args) != 5 {
+		return nil, link.StatusBadArguments
+	}
+	x, isFloat := args[1].(float64)
+	on, isBool := args[2].(bool)
+	text, isText := args[3].(string)
+	data, isData := args[4].([]byte)
+	if !isInt32(args[0]) || !isFloat || !isBool || !isText || !isData || len(text)+len(data) > requestLimit {
+		return nil, link.StatusBadArguments
+	}
+	return []any{args[0], float32(x), on, text, data}, 0
+}
+
+func isInt32(v any) bool {
+	switch n := v.(type) {
+	case uint64:
+		return n <= math.MaxInt32
+	case int64:
+		return n >= math.MinInt32 && n <= math.MaxInt32
+	}
+	return false
 }
 
 // runTable is run for Profile A, whose numbers are little-endian here.
