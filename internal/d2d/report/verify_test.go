@@ -17,18 +17,37 @@ func must[T any](v T, err error) T {
 	return v
 }
 
+// A valid report with its one result, before they are signed.
+const (
+	run    = "0123456789abcdef0123456789abcdef"
+	result = `{"node":"a","nonce":"7","time":"now","request":{"run":"` + run + `","label":"l","call":"ping"},"body":{"n":1}}`
+	whole  = `{"version":1,"uri":"` + Prefix + run + `","creator":"a","created":"2025-10-30T14:23:42Z","mesh":"MESH","summary":"s","path":[],` +
+		`"suspect":{"rule":{"handle":2}},"participants":[{"node":"a","peer_id":"PEER","signs":true}],"evidence":[RESULT]}`
+)
+
+// The node "a", which is also its mesh's root.
+var (
+	key = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	id  = must(peer.IDFromPrivateKey(must(crypto.UnmarshalEd25519PrivateKey(key))))
+)
+
+func certify(peer.ID, string) (peer.ID, string, error) { return id, "a", nil }
+
+// signedReport signs a result, puts it in a report, and signs that.
+func signedReport(result, whole string) []byte {
+	// signed ends an object with a member that has its signature.
+	signed := func(f form, object, member string) string {
+		signature, _ := f.sign(key, []byte(object)) // or else it is not JSON, which is found first
+		return strings.TrimSuffix(object, "}") + strings.Replace(member, "…", signature, 1)
+	}
+	evidence := signed(resultForm, result, `,"signature":"…"}`)
+	text := strings.NewReplacer("MESH", id.String(), "PEER", id.String(), "RESULT", evidence).Replace(whole)
+	return []byte(signed(reportForm, text, `,"signatures":{"a":"…"}}`))
+}
+
 // The cases are those of "Malformed reports" in specs/d2d.md. Each changes a text before it
 // is signed, so that only its form can be what is refused.
 func TestMalformedReports(t *testing.T) {
-	const (
-		run    = "0123456789abcdef0123456789abcdef"
-		result = `{"node":"a","nonce":"7","time":"now","request":{"run":"` + run + `","label":"l","call":"ping"},"body":{"n":1}}`
-		whole  = `{"version":1,"uri":"` + Prefix + run + `","creator":"a","created":"2025-10-30T14:23:42Z","mesh":"MESH","summary":"s","path":[],` +
-			`"suspect":{"rule":{"handle":2}},"participants":[{"node":"a","peer_id":"PEER","signs":true}],"evidence":[RESULT]}`
-	)
-	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	id := must(peer.IDFromPrivateKey(must(crypto.UnmarshalEd25519PrivateKey(key))))
-	certify := func(peer.ID, string) (peer.ID, string, error) { return id, "a", nil }
 	nested := func(depth int) string { return `"x":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1) }
 
 	for _, c := range []struct{ old, with, check string }{
@@ -80,14 +99,7 @@ func TestMalformedReports(t *testing.T) {
 		if !strings.Contains(valid, c.old) {
 			t.Fatalf("there is no %s", c.old)
 		}
-		// signed ends an object with a member that has its signature.
-		signed := func(f form, object, member string) string {
-			signature, _ := f.sign(key, []byte(object)) // or else it is not JSON, which is found first
-			return strings.TrimSuffix(object, "}") + strings.Replace(member, "…", signature, 1)
-		}
-		evidence := signed(resultForm, strings.Replace(result, c.old, c.with, 1), `,"signature":"…"}`)
-		text := strings.NewReplacer("MESH", id.String(), "PEER", id.String(), "RESULT", evidence).Replace(strings.Replace(whole, c.old, c.with, 1))
-		_, err := Verify([]byte(signed(reportForm, text, `,"signatures":{"a":"…"}}`)), id, certify)
+		_, err := Verify(signedReport(strings.Replace(result, c.old, c.with, 1), strings.Replace(whole, c.old, c.with, 1)), id, certify)
 		if refusal, _ := errors.AsType[Refusal](err); refusal.Check != c.check {
 			t.Errorf("with %.60s the refusal is %q, want %q: %.200v", c.with, refusal.Check, c.check, err)
 		}
