@@ -66,9 +66,17 @@ bench: $(NPM_DIR)/node_modules/.package-lock.json ## Compare nodes with a floor 
 bench-scale: ## Measure how costs grow with the size of a tree, a folder or a store
 	$(GO) test -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x -timeout 60m -p 1 $(or $(PKG),$(SCALE))
 
-fuzz: ## Fuzz each target for FUZZTIME
-	@for pkg in $$($(GO) list ./...); do for target in $$($(GO) test -list '^Fuzz' $$pkg | grep '^Fuzz'); do \
-		$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(or $(FUZZTIME),20s) $$pkg || exit; done; done
+# Go 1.26 sometimes reports the end of the time as a failure, in these bare words and with
+# no input: https://go.dev/issue/75804. A target's own failure starts with its file and line.
+fuzz: ## Fuzz each target for FUZZTIME; PKG picks packages
+	@pkgs=$$($(GO) list $(or $(PKG),./...)) || exit; for pkg in $$pkgs; do \
+		targets=$$($(GO) test -vet=off -list '^Fuzz' $$pkg) || exit; \
+		for target in $$(echo "$$targets" | grep '^Fuzz'); do \
+			echo "$$pkg $$target"; \
+			out=$$($(GO) test -vet=off -run '^$$' -fuzz "^$$target\$$" -fuzztime $(or $(FUZZTIME),20s) $$pkg 2>&1) || \
+				printf '%s\n' "$$out" | grep -qx '    context deadline exceeded' || { printf '%s\n' "$$out"; exit 1; }; \
+		done; \
+	done
 
 clean:
 	rm -rf bin dist $(NPM_DIR)/node_modules
