@@ -8,10 +8,11 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
-	"runtime/debug"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/mcpmesh/mcpmesh/internal/testbed/race"
 )
 
 // Patience bounds every wait for something that should happen. It is long, as no
@@ -49,7 +50,7 @@ func Build(t testing.TB, importPath string) string {
 	}
 	build, _ := programs.LoadOrStore(importPath, sync.OnceValues(func() (string, error) {
 		program := filepath.Join(buildDir, path.Base(importPath))
-		cmd := exec.Command("go", "build", "-race="+setting("-race"), noDebugInfo, fastScrypt, "-o", program, importPath)
+		cmd := exec.Command("go", "build", fmt.Sprint("-race=", race.Enabled()), noDebugInfo, fastScrypt, "-o", program, importPath)
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return "", fmt.Errorf("building %s: %w\n%s", importPath, err, out)
 		}
@@ -60,17 +61,6 @@ func Build(t testing.TB, importPath string) string {
 		t.Fatal(err)
 	}
 	return program
-}
-
-func setting(key string) string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, s := range info.Settings {
-			if s.Key == key {
-				return s.Value
-			}
-		}
-	}
-	return "false"
 }
 
 // Binary returns the path of mcpmesh.

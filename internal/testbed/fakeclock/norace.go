@@ -1,5 +1,0 @@
-//go:build !race
-
-package fakeclock
-
-func oneProcessor() (release func()) { return func() {} }
